@@ -1,0 +1,1 @@
+"""What talks to PostgreSQL from outside, through psycopg."""

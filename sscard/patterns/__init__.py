@@ -1,0 +1,1 @@
+"""LIKE patterns into card look-ups."""

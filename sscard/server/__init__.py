@@ -1,0 +1,1 @@
+"""What runs inside PostgreSQL, through PL/Python."""
