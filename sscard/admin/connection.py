@@ -31,8 +31,8 @@ def make_dsn(
     dbname = dbname or os.environ.get("PGDATABASE")
     flags = {"host": host, "port": port, "user": user}
     if dbname and re.search("=|:/|:.*@", dbname):
-        return make_conninfo(**flags | _parse(dbname))
-    return make_conninfo(dbname=dbname, **flags)
+        return make_conninfo("", **flags | _parse(dbname))
+    return make_conninfo("", dbname=dbname, **flags)
 
 
 def with_password(dsn: str, password: str) -> str:

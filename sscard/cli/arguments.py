@@ -99,10 +99,24 @@ def dsn_from(args: argparse.Namespace) -> str:
     return dsn
 
 
-def positive_int(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not {text!r}")
+def whole_number(text: str, least: int = 0) -> int:
+    if not text.isdecimal() or int(text) < least:
+        raise argparse.ArgumentTypeError(f"expected a whole number from {least} up, not {text!r}")
     return int(text)
+
+
+def positive_int(text: str) -> int:
+    return whole_number(text, least=1)
+
+
+def unicode_text(text: str) -> str:
+    """Take what the locale could not decode for UTF-8."""
+    try:
+        return text.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        raise argparse.ArgumentTypeError(
+            f"{text!a} is neither UTF-8 nor in the locale's encoding; check LANG"
+        ) from None
 
 
 def byte_size(text: str) -> int:

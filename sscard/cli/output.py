@@ -20,6 +20,10 @@ def print_error(message: str) -> None:
     print("sscard: error:", "\n".join(lines), file=sys.stderr)
 
 
+def print_warning(message: str) -> None:
+    print("sscard: warning:", printable(message), file=sys.stderr)
+
+
 def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, default=str))
 
@@ -66,6 +70,11 @@ def format_size(size: float) -> str:
         if size >= scale:
             return f"{size / scale:,.1f} {unit}"
     return f"{size:.0f} B"
+
+
+def format_precision(epsilon: float, sample_fraction: float) -> str:
+    ranks = f"epsilon {epsilon:g}" if epsilon else "exact"
+    return ranks if sample_fraction == 1 else f"{ranks} on a {sample_fraction:.1%} sample"
 
 
 def printable(text: str) -> str:
