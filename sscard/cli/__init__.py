@@ -15,7 +15,7 @@ from sscard.cli.output import print_error
 __all__ = ["main"]
 
 # Each has add_commands(subparsers), and imports what is slow only when its command runs.
-_COMMAND_MODULES: list[str] = []
+_COMMAND_MODULES: list[str] = ["host"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

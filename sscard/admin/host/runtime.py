@@ -1,0 +1,109 @@
+"""Assembles the Python runtime: this package and what it needs, for the server's own Python."""
+
+import platform
+import re
+import shutil
+import sys
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+
+import sscard
+from sscard.admin.host.cache import cached
+from sscard.admin.host.files import copy_file, list_files
+from sscard.admin.host.installation import Installation
+from sscard.admin.host.programs import package_command, run
+from sscard.errors import Error
+
+_OLDEST_PYTHON = (3, 11)
+_DEPENDENCIES = ("numpy", "pydivsufsort")
+_UNUSED_IN_PACKAGE = ("__pycache__", "_sources", "*.c", "*.h")
+_UNUSED_IN_DEPENDENCIES = ("bin", "tests", "*.pyi", "*.h", "*.a")
+
+
+def find_server_python(installation: Installation) -> Path:
+    """The interpreter that belongs to the library which PL/Python embeds."""
+    libraries = run("ldd", installation.pkglibdir / "plpython3.so")
+    match = re.search(r"libpython(3\.(\d+))\S* => (/.*(?= \())?", libraries)
+    if not match:
+        raise Error(
+            f"PL/Python in {installation.pkglibdir} has no shared Python library. Install the "
+            "extension with make, and this package with that Python's pip."
+        )
+    version, minor, library = match.groups()
+    if (3, int(minor)) < _OLDEST_PYTHON:
+        raise Error(
+            f"PL/Python in {installation.version} is Python {version}, but SSCard needs 3.11 or "
+            "later. Use a PostgreSQL that was built with a newer Python."
+        )
+    for prefix in Path(library).resolve().parents if library else ():
+        if (python := prefix / "bin" / f"python{version}").exists():
+            return python
+    command = package_command(apt=f"python{version} libpython{version}", dnf=f"python{version}")
+    raise Error(f"PL/Python in {installation.version} needs Python {version}. Run:\n  {command}")
+
+
+def build_runtime(python: Path) -> dict[Path, Path]:
+    """Map each file's place within the runtime to the prepared file."""
+    package = Path(sscard.__file__).parent
+    modules = list(list_files(package, skip=_UNUSED_IN_PACKAGE))
+    contents = [part for path in modules for part in (str(path), (package / path).read_bytes())]
+    pins = [f"{name}=={metadata.version(name)}" for name in _DEPENDENCIES]
+    target = (platform.machine(), str(python))
+    theirs = cached("dependencies", (*target, *pins), partial(_add_dependencies, python))
+    ours = cached("package", (*target, *contents), partial(_add_package, python, package, modules))
+    return {
+        **{path: theirs / path for path in list_files(theirs, skip=_UNUSED_IN_DEPENDENCIES)},
+        **{path: ours / path for path in list_files(ours)},
+    }
+
+
+def _add_package(python: Path, package: Path, modules: list[Path], folder: Path) -> None:
+    for path in modules:
+        copy_file(package / path, folder / "sscard" / path)
+    _precompile(python, folder)
+    (folder / "bin").mkdir()
+    (folder / "bin/python").symlink_to(python)
+
+
+def _add_dependencies(python: Path, folder: Path) -> None:
+    """Ours need no network, and serve wherever the server's Python can import them."""
+    try:
+        _copy_own_dependencies(folder)
+        _check_imports(python, folder)
+    except (Error, OSError):
+        shutil.rmtree(folder)
+        _download_dependencies(python, folder)
+        _check_imports(python, folder)
+    _precompile(python, folder)
+
+
+def _copy_own_dependencies(folder: Path) -> None:
+    for name in _DEPENDENCIES:
+        for path in metadata.files(name) or ():
+            if not {"..", "__pycache__", *_UNUSED_IN_DEPENDENCIES} & set(path.parts):
+                copy_file(Path(path.locate()), folder / path)
+
+
+def _download_dependencies(python: Path, folder: Path) -> None:
+    requirements = [
+        line for line in metadata.requires("sscard") or () if line.startswith(_DEPENDENCIES)
+    ]
+    pip = (sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-compile")
+    try:
+        run(*pip, "--target", folder, *requirements)
+    except Error as error:
+        raise Error(
+            f"could not download {' and '.join(_DEPENDENCIES)} for {python}, which the server "
+            f"uses. With SSCard installed by that Python, no download is needed.\n{error}"
+        ) from None
+
+
+def _check_imports(python: Path, folder: Path) -> None:
+    script = f"import sys; sys.path.insert(0, sys.argv[1]); import {', '.join(_DEPENDENCIES)}"
+    run(python, "-I", "-S", "-B", "-c", script, folder)
+
+
+def _precompile(python: Path, folder: Path) -> None:
+    """The server may not write here, and would compile each module in every connection."""
+    run(python, "-I", "-m", "compileall", "-q", "-x", r"/numpy/.*tests/", folder)
