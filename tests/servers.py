@@ -1,0 +1,85 @@
+"""A sandbox with what tests need in order to crash, copy and upgrade it."""
+
+import os
+import shutil
+import subprocess
+from functools import cached_property, partial
+
+import psycopg
+
+from sscard.admin.host.cache import cached
+from sscard.admin.host.download import obtain_installation
+from sscard.admin.host.programs import run, succeeds
+from sscard.admin.host.sandbox import PORT, SUPERUSER, Sandbox
+
+LIBC_LOCALES = ("de_DE.UTF-8", "el_GR.UTF-8", "tr_TR.UTF-8", "de_DE.ISO-8859-1")
+
+
+class Server(Sandbox):
+    """`stop_server(mode)` and `start_server()` leave its files where and as they are."""
+
+    def launch(self, major):
+        self.start(partial(obtain_installation, major))
+        installation = self.installation
+        self.major = installation.major
+        self.bindir = installation.bindir
+        self.pkglibdir = installation.pkglibdir
+        with psycopg.connect(self.dsn, autocommit=True) as connection:
+            icu = connection.execute("SELECT FROM pg_collation WHERE collprovider = 'i'")
+            self.has_icu = icu.rowcount > 0
+            connection.execute("ALTER SYSTEM SET fsync = off")
+            connection.execute("SELECT pg_reload_conf()")
+
+    def destroy(self):
+        self.stop()
+        shutil.rmtree(self.folder)
+
+    def process_options(self):
+        options = super().process_options()
+        options["env"].update(
+            LOCPATH=str(self.home / "locales"),
+            PGHOST=str(self.socket_folder),
+            PGPORT=str(PORT),
+            PGUSER=SUPERUSER,
+        )
+        return options
+
+    def run(self, program, *arguments, check=True, **options):
+        """Run one of the server's programs as its user, in `scratch`, with PGHOST set to it."""
+        options = {**self.process_options(), "cwd": self.scratch, **options}
+        command = [self.bindir / program, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+        assert not (check and done.returncode), f"{program} failed:\n{done.stdout}{done.stderr}"
+        return done
+
+    @cached_property
+    def scratch(self):
+        """A folder that the server's user may write to."""
+        return self._make_server_folder(self.home / "scratch")
+
+    @cached_property
+    def locales(self):
+        """Give the server the libc locales that this machine can compile, and name them."""
+        compiled = cached("locales", (run("getconf", "GNU_LIBC_VERSION"), *LIBC_LOCALES), _compile)
+        shutil.copytree(compiled, self.home / "locales")
+        run("chmod", "-R", "a+rX", self.home / "locales")
+        return sorted(path.name for path in compiled.iterdir())
+
+    def clear_data(self):
+        """Stop, and leave an empty data folder, for pg_basebackup or initdb to fill."""
+        self.stop_server("immediate")
+        shutil.rmtree(self.datadir)
+        self._make_server_folder(self.datadir)
+
+    def _make_server_folder(self, folder):
+        folder.mkdir(0o700)
+        owner = self.socket_folder.stat()
+        os.chown(folder, owner.st_uid, owner.st_gid)
+        return folder
+
+
+def _compile(folder):
+    for name in LIBC_LOCALES:
+        language, encoding = name.split(".")
+        if not succeeds("localedef", "-i", language, "-f", encoding, folder / name):
+            shutil.rmtree(folder / name, ignore_errors=True)
