@@ -1,39 +1,29 @@
 """A private PostgreSQL for the length of a benchmark."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import psycopg
 from psycopg import sql
-from psycopg.rows import TupleRow
 
-from sscard.errors import Error
+from sscard.admin.connection import Connection
+from sscard.admin.host.download import obtain_installation
+from sscard.admin.host.sandbox import Sandbox
 
-Connection = psycopg.Connection[TupleRow]
+__all__ = ["Connection", "load_table", "sandbox"]
 
 
 @contextmanager
 def sandbox() -> Iterator[str]:
     """Start a server that has the extension installed, and yield a superuser's DSN."""
     with tempfile.TemporaryDirectory(prefix="sscard-bench-") as folder:
-        Path(folder).chmod(0o755)  # under root, the server runs as another user
-        dsn = _sandbox_command("start", f"{folder}/server").splitlines()[-1]
+        server = Sandbox(Path(folder))
+        server.start(obtain_installation)
         try:
-            yield dsn
+            yield server.dsn
         finally:
-            _sandbox_command("stop", f"{folder}/server")
-
-
-def _sandbox_command(*arguments: str) -> str:
-    command = [str(Path(sys.executable).with_name("sscard")), "sandbox", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise Error(done.stderr.strip())
-    return done.stdout
+            server.stop()
 
 
 def load_table(connection: Connection, name: str, rows: Iterable[str]) -> None:
