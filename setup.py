@@ -1,12 +1,28 @@
-"""Declares the C kernel; everything else is in pyproject.toml."""
+"""Declares the C kernel and bundles the extension; everything else is in pyproject.toml."""
 
+import shutil
 from pathlib import Path
 
 from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
 
 KERNEL = Path("sscard/card/kernel")
 
+
+class BundleExtension(build_py):
+    """Puts the extension's sources into the package, for `sscard install` to compile."""
+
+    def run(self) -> None:
+        super().run()
+        bundle = Path(self.build_lib, "sscard/_sources")
+        shutil.rmtree(bundle, ignore_errors=True)
+        built = shutil.ignore_patterns("*.o", "*.so", "*.bc", "*.sql", ".*")
+        shutil.copytree("extension", bundle / "extension", ignore=built)
+        shutil.copytree("sql", bundle / "sql")
+
+
 setup(
+    cmdclass={"build_py": BundleExtension},
     ext_modules=[
         Extension(
             "sscard.card._kernel",
