@@ -103,7 +103,10 @@ def _uninstall(args: argparse.Namespace) -> None:
         return
     for path in paths:
         print("removed", printable(str(path)))
-    if not paths:
+    if paths:
+        print("A database that still has the extension cannot work without these files. For one,")
+        print("run 'sscard install' again, then DROP EXTENSION sscard CASCADE, then uninstall.")
+    else:
         print(f"SSCard is not installed in {installation.version}.")
 
 
@@ -116,9 +119,10 @@ def _start(args: argparse.Namespace) -> None:
     with progress() as report:
         report("Preparing the sandbox", 0, None)
         if args.pg_config:
-            sandbox.start(partial(Installation.read, args.pg_config))
+            origin = Installation.read(args.pg_config)
+            sandbox.start(lambda: origin, origin.major)
         else:
-            sandbox.start(partial(obtain_installation, args.pg_version))
+            sandbox.start(partial(obtain_installation, args.pg_version), args.pg_version)
     installation = sandbox.installation
     if args.json:
         facts = {"version": installation.version, "pg_config": installation.pg_config}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sscard.admin.host.cache import cached
 from sscard.admin.host.installation import SUPPORTED_MAJORS, Installation, system_installations
-from sscard.admin.host.programs import run
+from sscard.admin.host.programs import package_command, run
 from sscard.admin.host.runtime import find_server_python
 from sscard.errors import Error
 
@@ -64,6 +64,9 @@ def obtain_installation(major: int | None = None) -> Installation:
             return source()
         except Error as error:
             failures.append(f"{name}: {error}")
+    if packaged := _packaged_major():
+        names = " ".join(f"{name}-{packaged}" for name in _DEBIAN_PACKAGES)
+        failures.append(f"To install one, run:\n  {package_command(apt=names, dnf=names)}")
     raise Error("\n".join(["could not get a PostgreSQL with headers and PL/Python.", *failures]))
 
 

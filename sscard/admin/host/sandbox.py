@@ -64,10 +64,18 @@ class Sandbox:
     def installation(self) -> Installation:
         return Installation.read(self._pg_config)
 
-    def start(self, origin: Callable[[], Installation]) -> None:
-        """Start the server, unless it runs. `origin` is what to copy, the first time only."""
+    def start(self, origin: Callable[[], Installation], major: int | None = None) -> None:
+        """Start the server, unless it runs.
+
+        `origin` gives the installation to copy, the first time only. Later, `major` is checked.
+        """
         self._claim()
         with self._lock():
+            if self._pg_config.exists() and major not in (None, self.installation.major):
+                raise Error(
+                    f"the sandbox in {self.folder} holds {self.installation.version}. "
+                    f"Name another folder for PostgreSQL {major}."
+                )
             if self.is_running():
                 return
             try:
