@@ -59,9 +59,12 @@ def connect(dsn: str) -> Connection:
 
 
 def server_message(error: psycopg.Error) -> str:
+    return notice_message(error.diag) or str(error).strip()
+
+
+def notice_message(diag: psycopg.errors.Diagnostic) -> str:
     """The server's message, detail and hint, without the statement and the call stack."""
-    diag = error.diag
-    parts = [diag.message_primary or str(error), diag.message_detail, diag.message_hint]
+    parts = [diag.message_primary, diag.message_detail, diag.message_hint]
     return "\n".join(part.strip() for part in parts if part)
 
 
@@ -87,6 +90,8 @@ def _parse(dsn: str) -> dict[str, str]:
 def _connect_error(error: psycopg.OperationalError) -> ConnectError:
     cause = str(error).strip().split("\n")[0].removeprefix("connection failed: ")
     cause = cause.removeprefix("connection is bad: ")
+    if error.pgconn and error.pgconn.needs_password:
+        return ConnectError(f"{cause}\nPass -W, or put it in ~/.pgpass or PGPASSWORD.")
     return ConnectError(
         f"{cause}\nCheck that the server is running, and the options -d, -h, -p and -U."
     )

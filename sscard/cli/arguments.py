@@ -65,13 +65,13 @@ def add_command(
     parser.set_defaults(run=run)
     if connects:
         parser.add_argument("-?", "--help", action="help", help="show this help message and exit")
-        _add_connection_flags(parser)
+        add_connection_flags(parser)
     if json:
         parser.add_argument("--json", action="store_true", help="print the result as JSON")
     return parser
 
 
-def _add_connection_flags(parser: Parser) -> None:
+def add_connection_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "connection options", "PGHOST, PGDATABASE, ~/.pgpass and libpq's other settings apply."
     )

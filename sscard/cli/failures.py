@@ -1,9 +1,15 @@
 """Turns what went wrong into one message and an exit code."""
 
+import io
+import os
+import signal
 import sys
+from collections.abc import Callable
 from enum import IntEnum
+from types import FrameType
 from typing import NamedTuple
 
+from sscard.cli.output import print_error
 from sscard.errors import Error
 
 
@@ -22,7 +28,36 @@ class Failure(NamedTuple):
     code: ExitCode = ExitCode.FAILED
 
 
-def describe_failure(error: BaseException) -> Failure | None:
+def run_reporting_failures(action: Callable[[], int | None]) -> int:
+    """Run a whole program, and return its exit code."""
+    signal.signal(signal.SIGTERM, _terminate)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        code = action()
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("sscard: interrupted", file=sys.stderr)
+        return ExitCode.INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes again at exit, and would complain a second time.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitCode.BROKEN_PIPE
+    except Exception as error:
+        failure = _describe_failure(error)
+        if failure is None:
+            raise
+        print_error(failure.message)
+        return failure.code
+    return code or ExitCode.OK
+
+
+def _terminate(signal_number: int, frame: FrameType | None) -> None:
+    """Unwind on SIGTERM, so that queries are cancelled and temporary files removed."""
+    raise SystemExit(128 + signal_number)
+
+
+def _describe_failure(error: BaseException) -> Failure | None:
     """What to tell the user, or None for a bug of ours, which deserves its traceback."""
     # A command that has not imported psycopg cannot have met a database error.
     if "psycopg" in sys.modules and (failure := _describe_database_failure(error)):

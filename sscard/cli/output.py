@@ -9,19 +9,23 @@ from contextlib import contextmanager
 # Called with a task's name, the amount done, and the total if known. A new name adds a bar.
 Report = Callable[[str, float, float | None], None]
 
-_PASSWORDS = re.compile(r"(?i)(password\s*=\s*).+|(:/+[^\s:/@]*:).+(?=@)")
+_PASSWORDS = re.compile(r"(?i)((?:pas+w\w*|pwd)\s*=\s*).+|(:/+[^\s:/@]*:).+(?=@)")
 _CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
 def print_error(message: str) -> None:
     """Print a message with whatever looks like a connection string's password hidden."""
     hidden = _PASSWORDS.sub(lambda match: f"{match[1] or match[2]}***", message)
-    lines = (printable(line.expandtabs(2)) for line in hidden.split("\n"))
-    print("sscard: error:", "\n".join(lines), file=sys.stderr)
+    _print_aside(f"error: {hidden}")
 
 
 def print_warning(message: str) -> None:
-    print("sscard: warning:", printable(message), file=sys.stderr)
+    _print_aside(f"warning: {message}")
+
+
+def _print_aside(message: str) -> None:
+    lines = (printable(line.expandtabs(2)) for line in message.split("\n"))
+    print("sscard:", "\n".join(lines), file=sys.stderr)
 
 
 def print_json(result: object) -> None:
