@@ -1,1 +1,15 @@
 """Row estimates for LIKE patterns, from a compact index of a text column."""
+
+from .errors import BuildError, CardFileError, Error, PatternError
+from .patterns.card import Card, Estimate, build, load
+
+__all__ = [
+    "BuildError",
+    "Card",
+    "CardFileError",
+    "Error",
+    "Estimate",
+    "PatternError",
+    "build",
+    "load",
+]

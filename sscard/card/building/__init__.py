@@ -1,0 +1,1 @@
+"""Makes and updates cards. Only this part of the estimator imports numpy."""

@@ -1,0 +1,90 @@
+"""The Burrows-Wheeler transform of many rows (the paper's section 3.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pydivsufsort import divsufsort
+
+from .. import _kernel
+from ..globs import ROW_END
+
+Integers = NDArray[np.int64]
+
+
+@dataclass
+class Shifts:
+    """The cyclic shifts of every row, in the order of the paper's enhanced comparator."""
+
+    alphabet: Integers  # code points; symbol s + 1 stands for alphabet[s], and 0 ends a row
+    starts: Integers  # each symbol's first position, then the number of positions
+    text: NDArray[np.uint32]  # the sorted rows as symbols, each with its terminator
+    suffixes: NDArray[np.int32]  # where in the text the shift at each position starts
+
+    @property
+    def positions(self) -> int:
+        return len(self.text)
+
+    @property
+    def shift(self) -> int:
+        """A key is symbol << shift | position."""
+        return self.positions.bit_length()
+
+    def triples(self) -> Integers:
+        """The L-triples as sorted keys: index i has the rank i - starts[symbol]."""
+        keys = np.empty(self.positions, np.int64)
+        _kernel.sort_triples(self.text, self.suffixes, self.starts, keys)
+        return keys
+
+
+def join_sorted(rows: list[bytes]) -> bytes:
+    """The rows as `sort_shifts` takes them. Empties the list, to free its memory."""
+    rows.sort()
+    rows.append(b"")
+    joined = ROW_END.join(rows)
+    rows.clear()
+    return joined
+
+
+def sort_shifts(joined: bytes) -> Shifts:
+    """One suffix sort gives the comparator's order, since the rows are sorted.
+
+    Shifts that tie up to their terminators go on into their own rows' starts, and so sort as
+    their rows do. Suffixes go on into the following rows, which sort in that same order; a high
+    mark after the last row keeps it last.
+    """
+    encoded = np.frombuffer(joined, np.uint8)
+    # Adding one keeps UTF-8 in code point order, and wraps ROW_END around to the lowest byte.
+    marked = np.append(encoded + np.uint8(1), np.uint8(0xFF))
+    suffixes = divsufsort(marked)[:-1]
+    if ((marked > 0x80)[:-1]).any():
+        is_start = (encoded & 0xC0) != 0x80
+        character_at = np.cumsum(is_start, dtype=np.int32) - np.int32(1)
+        suffixes = character_at[suffixes[is_start[suffixes]]]
+        del character_at
+        codes = _codes(joined, marked[:-1][is_start] == 0)
+    else:
+        codes = marked[:-1]
+
+    counts = _count_values(codes)
+    used = np.flatnonzero(counts)
+    symbol_of = np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1)
+    starts = np.concatenate([[0], np.cumsum(counts[used])])
+    return Shifts(used[1:] - 1, starts, symbol_of[codes], suffixes)
+
+
+def _codes(joined: bytes, is_terminator: NDArray[np.bool_]) -> NDArray[np.uint32]:
+    """Each code point plus one, and 0 for the terminators."""
+    text = joined.replace(ROW_END, b"\n").decode("utf-8", "surrogatepass")
+    codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4") + np.uint32(1)
+    codes[is_terminator] = 0
+    return codes
+
+
+def _count_values(codes: NDArray[np.uint32] | NDArray[np.uint8]) -> Integers:
+    # In slices, since bincount first copies its input to int64.
+    counts = np.zeros(int(codes.max()) + 1, np.int64)
+    step = 1 << 20
+    for start in range(0, len(codes), step):
+        counts += np.bincount(codes[start : start + step], minlength=len(counts))
+    return counts

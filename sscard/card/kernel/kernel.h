@@ -1,0 +1,139 @@
+/*
+ * The kernel's contract.  Nothing behind it knows of Python.
+ *
+ * Text is UTF-8, in which three bytes that UTF-8 never uses have a meaning.
+ * A "glob" is such text with wildcards, and must match a whole row.  A "piece"
+ * is a glob that has ANY_RUN at its two ends at most.
+ *
+ * A "position" is an index into the sorted cyclic shifts of all rows, and
+ * every range is half open.  Symbol 0 is the terminator; the other symbols
+ * number the alphabet in code point order.  A "key" is symbol << shift | position.
+ */
+#ifndef SSCARD_KERNEL_H
+#define SSCARD_KERNEL_H
+
+#include "sequence.h"
+
+#define ANY_RUN 0xFD
+#define ANY_CHARACTER 0xFE
+#define ROW_END 0xFF
+
+#define MAX_POSITIONS (UINT64_C(1) << 30)
+#define MAX_SYMBOLS 0x110001
+#define MAX_HEIGHT 64
+#define MAX_REPEAT_LEVELS 32
+
+typedef struct
+{
+	const uint8_t *data;
+	size_t		size;
+} Text;
+
+/* The stored sequences, in file order.  docs/format.md describes each. */
+enum
+{
+	ALPHABET, SYMBOL_STARTS,
+	TREE_EDGES, TREE_STARTS, TREE_ROWS,
+	RANK_KEYS, RANK_TOTALS,
+	REPEAT_LENGTHS, REPEAT_STARTS, REPEAT_KEYS, REPEAT_TOTALS,
+	SEQUENCES
+};
+
+typedef struct
+{
+	Sequence	sequences[SEQUENCES];
+	uint32_t	epsilon;		/* the ranks' error; 0 if they are stored whole */
+	uint32_t	repeat_epsilon;
+	uint32_t	height;
+
+	/* index_open fills the rest */
+	uint64_t	positions;
+	unsigned	shift;
+	uint32_t	symbols;
+	uint32_t   *code_points;	/* [symbols] */
+	uint32_t   *starts;			/* [symbols + 1] */
+	uint32_t	low_symbols[256];	/* by code point; 0 if absent */
+} Index;
+
+/* An estimate between bounds that hold. */
+typedef struct
+{
+	double		low;
+	double		value;
+	double		high;
+} Bounded;
+
+typedef struct
+{
+	Bounded		start;
+	Bounded		end;
+} Range;
+
+typedef struct
+{
+	Bounded		rows;
+	double		occurrences;
+} Count;
+
+typedef enum
+{
+	DONE, GAVE_UP, DAMAGED, NO_MEMORY
+} Status;
+
+/* A malloc'd array that grows; whoever declares it frees its items. */
+typedef struct
+{
+	void	   *items;
+	size_t		count;
+	size_t		capacity;
+} Vector;
+
+/* vector.c: returns room for `count` more items, or NULL without memory. */
+extern void *vector_extend(Vector *vector, size_t count, size_t item_size);
+
+/* index.c */
+extern Status index_open(Index *index);
+extern void index_close(Index *index);
+extern uint32_t index_symbol(const Index *index, uint32_t code_point);
+extern Range index_step_back(const Index *index, uint32_t symbol, const Range *range);
+extern bool index_child(const Index *index, uint64_t *node, unsigned depth, uint32_t symbol, Range *range);
+extern double index_node_rows(const Index *index, uint64_t node);
+extern Bounded index_repeats(const Index *index, const Range *range, size_t length);
+
+/*
+ * search.c: counts a piece, with `effort` as the limit on work.  On GAVE_UP the
+ * count is that of some end of the piece, with a low bound of 0.  `ranges`, if
+ * given, receives the Ranges of its occurrences.
+ */
+extern Status search_piece(const Index *index, Text piece, int64_t effort, Count *count, Vector *ranges);
+
+/*
+ * walk.c: appends to `rows` the row around each of `limit` evenly spread
+ * positions of `ranges`, for at most `effort` characters.  Exact indexes only.
+ */
+extern Status walk_rows(const Index *index, const Vector *ranges, uint64_t limit, int64_t effort, Vector *rows);
+
+/* match.c */
+typedef struct
+{
+	uint64_t	rows;			/* examined before the effort ran out */
+	double		weight;			/* their sum of 1 / occurrences of the piece */
+	double		matched;		/* the same, for rows that match every glob */
+} Tally;
+
+extern Tally match_rows(Text rows, Text piece, const Text *globs, size_t glob_count, int64_t effort);
+
+/* build.c: `text` holds `count` symbols, and `suffixes` their sorted offsets. */
+extern Status build_keys(const uint32_t *text, const int32_t *suffixes, uint64_t count,
+						 const int64_t *starts, size_t symbols, uint64_t *keys);
+extern Status build_repeats(const uint32_t *text, const int32_t *suffixes, uint64_t count,
+							uint8_t *lengths, uint32_t *charges);
+
+/* spline.c: `forced` is NULL or holds a flag for each key.  Knots are pairs of uint64_t: key, rank. */
+#define KNOT_BEFORE 1
+#define KNOT_AFTER 2
+
+extern Status spline_fit(const uint64_t *keys, const uint8_t *forced, uint64_t count,
+						 uint64_t positions, int64_t epsilon, Vector *knots);
+
+#endif

@@ -1,0 +1,234 @@
+/*
+ * The paper's bidirectional estimation: the longest end of a piece that the
+ * tree holds is found forwards, and the rest by backward search.
+ */
+#include <stdlib.h>
+
+#include "kernel.h"
+
+#define TERMINATOR 0
+#define ANY_SYMBOL UINT32_MAX
+#define SHORT_PIECE 128
+
+/* A step on splines costs about this many exact steps. */
+#define SPLINE_EFFORT 8
+
+typedef struct
+{
+	const Index *index;
+	uint32_t   *symbols;
+	size_t		length;
+	size_t		left;			/* symbols that are yet to be searched */
+	bool		anchored;		/* to an end of the row, where it occurs once */
+	bool		literal;
+	double		most_rows;		/* that hold the end searched so far */
+	int64_t		effort;
+} Search;
+
+/* Returns false if the piece has a character that no row has. */
+static bool
+read_piece(Search *search, Text piece)
+{
+	const uint8_t *at = piece.data;
+	const uint8_t *end = at + piece.size;
+	bool		from_start = piece.size == 0 || at[0] != ANY_RUN;
+	bool		to_end = piece.size == 0 || end[-1] != ANY_RUN;
+
+	if (from_start)
+		search->symbols[search->length++] = TERMINATOR;
+	while (at < end)
+	{
+		uint32_t	code_point = *at++;
+
+		if (code_point == ANY_RUN)
+			continue;
+		if (code_point == ANY_CHARACTER)
+		{
+			search->symbols[search->length++] = ANY_SYMBOL;
+			search->literal = false;
+			continue;
+		}
+		if (code_point >= 0xC0)
+			code_point &= code_point >= 0xF0 ? 0x07 : code_point >= 0xE0 ? 0x0F : 0x1F;
+		while (at < end && (*at & 0xC0) == 0x80)
+			code_point = code_point << 6 | (*at++ & 0x3F);
+		if ((search->symbols[search->length++] = index_symbol(search->index, code_point)) == 0)
+			return false;
+	}
+	/* Every row has a terminator, so that stands for the empty piece too. */
+	if (to_end || search->length == 0)
+		search->symbols[search->length++] = TERMINATOR;
+	search->anchored = from_start || search->symbols[search->length - 1] == TERMINATOR;
+	return true;
+}
+
+HOT bool
+is_empty(const Range *range)
+{
+	return !(range->end.high > range->start.low);
+}
+
+/* Finds the paper's starting character and the range that follows from it. */
+static Range
+start_in_tree(Search *search)
+{
+	const Index *index = search->index;
+	size_t		depth = MIN(index->height, search->length);
+	Range		range = {0};
+
+	for (; depth > 0; depth--)
+	{
+		const uint32_t *tail = search->symbols + search->length - depth;
+		uint64_t	node = 0;
+		unsigned	at = 0;
+
+		while (at < depth && tail[at] != ANY_SYMBOL && index_child(index, &node, at, tail[at], &range))
+		{
+			if (is_empty(&range))
+				return range;
+			at++;
+		}
+		if (at == depth)
+		{
+			search->left = search->length - depth;
+			/* An exact index has no need of this bound, but for a whole piece. */
+			if (index->epsilon > 0 || search->left == 0)
+				search->most_rows = index_node_rows(index, node);
+			return range;
+		}
+	}
+	/* The piece ends in ANY_SYMBOL, and all but the terminator are one range. */
+	search->left = search->length - 1;
+	range.start.low = range.start.value = range.start.high = index->starts[1];
+	range.end.low = range.end.value = range.end.high = (double) index->positions;
+	return range;
+}
+
+HOT Range
+step_back(Search *search, uint32_t symbol, const Range *range)
+{
+	search->effort -= search->index->epsilon ? SPLINE_EFFORT : 1;
+	return index_step_back(search->index, symbol, range);
+}
+
+/* Searches back up to the next ANY_SYMBOL, while there is only one range to follow. */
+static void
+follow_literal(Search *search, Range *range)
+{
+	while (search->left > 0 && search->symbols[search->left - 1] != ANY_SYMBOL &&
+		   !is_empty(range) && search->effort > 0)
+	{
+		*range = step_back(search, search->symbols[--search->left], range);
+		search->most_rows = MIN(search->most_rows, range->end.high - range->start.low);
+	}
+}
+
+/* Searches back through the next symbol in every range; ANY_SYMBOL tries the whole alphabet. */
+static Status
+follow_branches(Search *search, Vector *ranges)
+{
+	uint32_t	symbol = search->symbols[search->left - 1];
+	uint32_t	first = symbol == ANY_SYMBOL ? 1 : symbol;
+	uint32_t	last = symbol == ANY_SYMBOL ? search->index->symbols - 1 : symbol;
+	const Range *known = ranges->items;
+	Vector		found = {0};
+
+	if ((int64_t) ranges->count * (last + 1 - first) * (search->index->epsilon ? SPLINE_EFFORT : 1) > search->effort)
+		return GAVE_UP;
+	for (symbol = first; symbol <= last; symbol++)
+		for (size_t i = 0; i < ranges->count; i++)
+		{
+			Range		range = step_back(search, symbol, &known[i]);
+			Range	   *slot;
+
+			if (is_empty(&range))
+				continue;
+			if ((slot = vector_extend(&found, 1, sizeof range)) == NULL)
+			{
+				free(found.items);
+				return NO_MEMORY;
+			}
+			*slot = range;
+		}
+	free(ranges->items);
+	*ranges = found;
+	search->left--;
+	return DONE;
+}
+
+static Count
+count_ranges(const Search *search, const Range *ranges, size_t range_count)
+{
+	Bounded		found = {0, 0, 0};
+	Bounded		rows;
+
+	for (size_t i = 0; i < range_count; i++)
+	{
+		found.low += MAX(ranges[i].end.low - ranges[i].start.high, 0);
+		found.value += MAX(ranges[i].end.value - ranges[i].start.value, 0);
+		found.high += MAX(ranges[i].end.high - ranges[i].start.low, 0);
+	}
+	rows = found;
+	if (search->left > 0)
+		rows.low = 0;
+	else if (!search->anchored && found.high > 1)
+	{
+		Bounded		repeats = {0, 0, found.high};
+
+		if (search->literal)
+			repeats = index_repeats(search->index, ranges, search->length);
+		rows.low = MAX(found.low - repeats.high, found.low > 0);
+		rows.value = MAX(found.value - repeats.value, MIN(found.value, 1));
+		rows.high = found.high - MAX(repeats.low, 0);
+	}
+	rows.high = MAX(MIN(rows.high, search->most_rows), 0);
+	rows.low = MIN(rows.low, rows.high);
+	rows.value = MAX(rows.low, MIN(rows.value, rows.high));
+	return (Count) {rows, found.value};
+}
+
+static Status
+run_search(Search *search, Count *count, Vector *ranges, bool keep_ranges)
+{
+	Range		range = start_in_tree(search);
+	bool		in_tree = search->left == 0 && search->literal;
+	Status		status = DONE;
+
+	follow_literal(search, &range);
+	if (is_empty(&range))
+		return DONE;
+	if (search->left > 0 || keep_ranges)
+	{
+		if (vector_extend(ranges, 1, sizeof range) == NULL)
+			return NO_MEMORY;
+		*(Range *) ranges->items = range;
+		while (status == DONE && search->left > 0 && ranges->count > 0)
+			status = follow_branches(search, ranges);
+		*count = count_ranges(search, ranges->items, ranges->count);
+	}
+	else if (in_tree)
+		*count = (Count) {{search->most_rows, search->most_rows, search->most_rows}, range.end.value - range.start.value};
+	else
+		*count = count_ranges(search, &range, 1);
+	return status;
+}
+
+Status
+search_piece(const Index *index, Text piece, int64_t effort, Count *count, Vector *ranges)
+{
+	uint32_t	short_symbols[SHORT_PIECE + 2];
+	Search		search = {.index = index, .literal = true, .most_rows = index->starts[1], .effort = effort};
+	Vector		own_ranges = {0};
+	Status		status = DONE;
+
+	*count = (Count) {{0, 0, 0}, 0};
+	search.symbols = piece.size <= SHORT_PIECE ? short_symbols : malloc((piece.size + 2) * sizeof(uint32_t));
+	if (search.symbols == NULL)
+		return NO_MEMORY;
+	if (read_piece(&search, piece))
+		status = run_search(&search, count, ranges ? ranges : &own_ranges, ranges != NULL);
+	if (search.symbols != short_symbols)
+		free(search.symbols);
+	free(own_ranges.items);
+	return status;
+}

@@ -1,0 +1,256 @@
+/*
+ * A compressed, strictly increasing sequence of integers: the one structure
+ * that every section of a card is stored in.  docs/format.md gives the layout.
+ *
+ * Values come in blocks of 64.  A mask marks the jumps, where a value is more
+ * than one above the last, and Elias-Fano codes hold how much the jumps have
+ * skipped so far.  Runs, of which a BWT is full, cost one bit a value or none.
+ */
+#ifndef SSCARD_SEQUENCE_H
+#define SSCARD_SEQUENCE_H
+
+#include <stddef.h>
+
+#include "bits.h"
+
+#define BLOCK_VALUES 64
+#define GROUP_BLOCKS 16
+#define GROUP_VALUES (BLOCK_VALUES * GROUP_BLOCKS)
+#define GROUP_HEADER_BYTES 3
+
+typedef struct
+{
+	Bytes		bytes;
+	uint64_t	count;
+	uint64_t	groups;
+} Sequence;
+
+typedef struct
+{
+	uint64_t	first;
+	uint64_t	directory;		/* bit offset */
+	unsigned	value_width;
+	unsigned	entry_width;
+	unsigned	blocks;
+} Group;
+
+typedef struct
+{
+	uint64_t	index;			/* of the first value */
+	uint64_t	first;
+	uint64_t	next;			/* the next block's first value */
+	uint64_t	jumps;			/* bit j: a jump follows value j */
+	uint64_t	lows;			/* bit offset */
+	uint64_t	highs;			/* bit offset */
+	unsigned	low_width;
+} Block;
+
+/* Returns a malloc'd encoding of values below 2^55, or NULL without memory. */
+extern uint8_t *sequence_pack(const uint64_t *values, uint64_t count, size_t *size);
+
+static inline bool
+sequence_open(Sequence *sequence, const uint8_t *data, size_t size)
+{
+	if (size < 8)
+		return false;
+	sequence->bytes = (Bytes) {data, size - 8};
+	sequence->count = load_word(sequence->bytes, 0);
+	sequence->groups = (sequence->count + GROUP_VALUES - 1) / GROUP_VALUES;
+	return sequence->count <= UINT32_MAX && sequence->groups * 12 <= size;
+}
+
+HOT unsigned
+low_width_for(uint64_t skipped, unsigned jumps)
+{
+	return bit_length(skipped >> bit_length(jumps));
+}
+
+HOT uint64_t
+group_first(const Sequence *sequence, uint64_t group)
+{
+	return load_word(sequence->bytes, 8 + 8 * group);
+}
+
+HOT Group
+open_group(const Sequence *sequence, uint64_t group)
+{
+	uint64_t	offset = (uint32_t) load_word(sequence->bytes, 8 + 8 * sequence->groups + 4 * group);
+	uint64_t	header = load_word(sequence->bytes, offset);
+
+	return (Group) {
+		.first = group_first(sequence, group),
+		.directory = 8 * (offset + GROUP_HEADER_BYTES),
+		.value_width = header & 0xFF,
+		.entry_width = header >> 8 & 0xFF,
+		.blocks = header >> 16 & 0xFF
+	};
+}
+
+HOT uint64_t
+block_first(const Sequence *sequence, const Group *group, unsigned block)
+{
+	return group->first +
+		load_bits(sequence->bytes, group->directory + block * group->entry_width, group->value_width);
+}
+
+/* `number` counts blocks from the start of the sequence. */
+HOT Block
+open_block(const Sequence *sequence, const Group *group, uint64_t number)
+{
+	Bytes		bytes = sequence->bytes;
+	unsigned	slot = number % GROUP_BLOCKS;
+	uint64_t	at = group->directory + (group->blocks + 1) * group->entry_width +
+		load_bits(bytes, group->directory + slot * group->entry_width + group->value_width,
+				  group->entry_width - group->value_width);
+	Block		block = {
+		.index = number * BLOCK_VALUES,
+		.first = block_first(sequence, group, slot),
+		.next = block_first(sequence, group, slot + 1)
+	};
+	uint64_t	skipped = block.next - block.first - BLOCK_VALUES;
+	uint64_t	head = load_bits(bytes, at, 33);
+	uint64_t	maskless = -(head & 1);
+	unsigned	jumps;
+
+	/* No branches: which kind of block comes next cannot be predicted. */
+	block.jumps = (head >> 1 | load_bits(bytes, at + 33, 32) << 32 | maskless) & -(uint64_t) (skipped != 0);
+	jumps = count_ones(block.jumps);
+	block.low_width = low_width_for(skipped, jumps) & 63;
+	block.lows = at + 1 + (BLOCK_VALUES & ~maskless);
+	block.highs = block.lows + jumps * block.low_width;
+	return block;
+}
+
+/* How many integers the block's first `jumps` jumps pass over. */
+HOT uint64_t
+block_skipped(const Sequence *sequence, const Block *block, unsigned jumps)
+{
+	unsigned	jump = jumps - (jumps != 0);
+	unsigned	rest = jump;
+	unsigned	offset = 0;
+	uint64_t	word = load_bits(sequence->bytes, block->highs, FIELD_BITS);
+	uint64_t	high;
+
+	/* The unary high parts take under 3 bits a jump. */
+	while (jumps != 0 && count_ones(word) <= rest && offset < 3 * BLOCK_VALUES)
+	{
+		rest -= count_ones(word);
+		offset += FIELD_BITS;
+		word = load_bits(sequence->bytes, block->highs + offset, FIELD_BITS);
+	}
+	high = offset + select_one(word, rest) - jump;
+	return (high << block->low_width |
+			load_bits(sequence->bytes, block->lows + jump * block->low_width, block->low_width)) &
+		-(uint64_t) (jumps != 0);
+}
+
+HOT Block
+block_of_index(const Sequence *sequence, uint64_t index)
+{
+	Group		group = open_group(sequence, index / GROUP_VALUES);
+
+	return open_block(sequence, &group, index / BLOCK_VALUES);
+}
+
+HOT uint64_t
+block_get(const Sequence *sequence, const Block *block, uint64_t index)
+{
+	unsigned	slot = index % BLOCK_VALUES;
+
+	return block->first + slot + block_skipped(sequence, block, count_ones(block->jumps & low_mask(slot)));
+}
+
+static inline uint64_t
+sequence_get(const Sequence *sequence, uint64_t index)
+{
+	Block		block = block_of_index(sequence, index);
+
+	return block_get(sequence, &block, index);
+}
+
+/* Totals that may stay level are stored with their index added. */
+static inline uint64_t
+sequence_total(const Sequence *sequence, uint64_t index)
+{
+	return sequence_get(sequence, index) - index;
+}
+
+/* Among the blocks of values from..to, the last that starts below `key`, or else the first group's first. */
+HOT Block
+block_of_key(const Sequence *sequence, uint64_t key, uint64_t from, uint64_t to)
+{
+	uint64_t	number = from / GROUP_VALUES;
+	unsigned	slot = 0;
+	Group		group;
+
+	for (uint64_t span = to / GROUP_VALUES - number + 1; span > 1; span -= span / 2)
+		number += span / 2 & -(uint64_t) (group_first(sequence, number + span / 2) < key);
+	group = open_group(sequence, number);
+	for (unsigned span = group.blocks; span > 1; span -= span / 2)
+		slot += span / 2 & -(unsigned) (block_first(sequence, &group, slot + span / 2) < key);
+	return open_block(sequence, &group, number * GROUP_BLOCKS + slot);
+}
+
+/* How many values up to the end of this block are below `key`. */
+HOT uint64_t
+block_rank(const Sequence *sequence, const Block *block, uint64_t key)
+{
+	unsigned	jumps = count_ones(block->jumps);
+	unsigned	passed = 0;
+	uint64_t	distance = key - block->first;
+	uint64_t	run_end;
+
+	if (key <= block->first)
+		return block->index;
+	/* Find how many jumps land below the key. */
+	for (unsigned span = jumps + 1; span > 1; span -= span / 2)
+	{
+		unsigned	probe = passed + span / 2;
+		uint64_t	landing = select_one(block->jumps, probe - 1) + 1 + block_skipped(sequence, block, probe);
+
+		passed += span / 2 & -(unsigned) (landing < distance);
+	}
+	run_end = select_one(block->jumps | UINT64_C(1) << 63, MIN(passed, 63)) + 1;
+	distance -= block_skipped(sequence, block, passed);
+	return block->index + MIN(distance, run_end);
+}
+
+/*
+ * Replaces two keys, the lesser first, by how many values are below each.
+ * The caller knows that both answers lie in from..to.
+ */
+static inline void
+sequence_rank_pair(const Sequence *sequence, uint64_t keys[2], uint64_t from, uint64_t to)
+{
+	Block		blocks[2];
+
+	if (from >= to)
+	{
+		keys[0] = keys[1] = from;
+		return;
+	}
+	blocks[0] = block_of_key(sequence, keys[0], from, to - 1);
+	blocks[1] = keys[1] <= blocks[0].next ? blocks[0] : block_of_key(sequence, keys[1], from, to - 1);
+	for (int i = 0; i < 2; i++)
+	{
+		uint64_t	rank = block_rank(sequence, &blocks[i], keys[i]);
+
+		keys[i] = MAX(from, MIN(rank, to));
+	}
+}
+
+/* How many values are below `key`. */
+static inline uint64_t
+sequence_rank(const Sequence *sequence, uint64_t key)
+{
+	Block		block;
+	uint64_t	rank;
+
+	if (sequence->count == 0)
+		return 0;
+	block = block_of_key(sequence, key, 0, sequence->count - 1);
+	rank = block_rank(sequence, &block, key);
+	return MIN(rank, sequence->count);
+}
+
+#endif

@@ -1,0 +1,58 @@
+"""One read-only index of some rows. A card is a sum of parts."""
+
+from __future__ import annotations
+
+import struct
+
+from . import _kernel
+from .globs import ANY_RUN, ROW_END
+
+# What a part's rows are to the column. The two trees are still open to further changes.
+BUILT, INSERTED, DELETED, INSERT_TREE, DELETE_TREE = ROLES = range(5)
+
+# The kernel's sequences in the order of kernel.h, then the row sample.
+SECTIONS = (
+    "alphabet",
+    "symbol_starts",
+    "tree_edges",
+    "tree_starts",
+    "tree_rows",
+    "rank_keys",
+    "rank_totals",
+    "repeat_lengths",
+    "repeat_starts",
+    "repeat_keys",
+    "repeat_totals",
+    "sample",
+)
+# Rows, characters, bytes of text, epsilon, the repeats' epsilon, height, each section's size.
+HEADER = struct.Struct(f"<6I{len(SECTIONS)}I")
+
+
+class Part:
+    def __init__(self, data: bytes | memoryview, role: int = BUILT) -> None:
+        """Raises ValueError or struct.error for bytes that are no part."""
+        fields: tuple[int, ...] = HEADER.unpack_from(data)
+        self.rows, self.characters, self.text_bytes = fields[:3]
+        self.epsilon, repeat_epsilon, height = fields[3:6]
+        self.data = memoryview(data)
+        self.role = role
+        self.sign = -1 if role in (DELETED, DELETE_TREE) else 1
+
+        sections, offset = [], HEADER.size
+        for size in fields[6:]:
+            sections.append(self.data[offset : offset + size])
+            offset += size
+        if offset != len(data) or role not in ROLES or self.rows == 0:
+            raise ValueError("a part's header contradicts itself")
+        self.sample = sections.pop()
+        self.index = _kernel.Index(tuple(sections), self.epsilon, repeat_epsilon, height)
+
+    @property
+    def size(self) -> int:
+        return len(self.data)
+
+    def read_rows(self) -> list[bytes]:
+        """Every row of an exact part."""
+        rows = self.index.read_rows(ANY_RUN, self.rows, self.rows + self.characters + 1)
+        return rows.split(ROW_END)[:-1]
