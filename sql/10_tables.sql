@@ -11,6 +11,7 @@ CREATE TABLE sscard._card (
     changes_seen bigint NOT NULL DEFAULT 0,     -- the table's counters of inserts and updates
     changes_pending bigint NOT NULL DEFAULT 0,  -- seen too, but not yet reported by their writer
     deletes_seen bigint NOT NULL DEFAULT 0,
+    pages_seen bigint,
     filenode oid,                               -- TRUNCATE moves no counter, but changes this
     built_at timestamptz,
     refreshed_at timestamptz

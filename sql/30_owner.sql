@@ -1,0 +1,40 @@
+-- How rights work in the files that follow.
+--
+-- A step that touches our tables comes as a pair. Anyone may call f(table, ...), whose body,
+-- sscard_for_owner, turns away all but the table's owner, and then calls f_unchecked, which is
+-- SECURITY DEFINER and granted to nobody. The owner's arguments are not trusted: they must reach
+-- no other table's card. No definer plans a query on the owner's table or parses their text, as
+-- either can run their code; it goes through _read_as_owner or _create_marker.
+--
+-- Functions that parse the caller's text need the caller's search_path. They have SQL-standard
+-- bodies, which are bound when created, or qualify every name.
+
+CREATE FUNCTION sscard._read_as_owner(relation regclass, query text, text[], text[])
+    RETURNS SETOF bytea AS 'MODULE_PATHNAME', 'sscard_read_as_owner' LANGUAGE c STABLE STRICT;
+
+CREATE FUNCTION sscard._owns(relation regclass) RETURNS boolean LANGUAGE sql STABLE
+RETURN (SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = relation);
+
+CREATE FUNCTION sscard._fail(code text, message text, hint text DEFAULT NULL) RETURNS void
+    LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+    IF hint IS NULL THEN
+        RAISE USING ERRCODE = code, MESSAGE = message;
+    END IF;
+    RAISE USING ERRCODE = code, MESSAGE = message, HINT = hint;
+END
+$$;
+
+-- Python returns its errors for this to raise, which keeps tracebacks out of them.
+CREATE FUNCTION sscard._raise_if(failure text[]) RETURNS void LANGUAGE sql STRICT
+RETURN sscard._fail(failure[1], failure[2], failure[3]);
+
+-- COMMIT, except inside a transaction block. PL/pgSQL can neither ask nor try.
+CREATE PROCEDURE sscard._commit_if_allowed() LANGUAGE plpython3u
+AS $$
+try:
+    plpy.commit()
+except plpy.spiexceptions.InvalidTransactionTermination:
+    pass
+$$;

@@ -1,0 +1,92 @@
+-- Where a card begins and ends.
+
+CREATE FUNCTION sscard._create_marker(relation regclass, expression text, card text) RETURNS void
+    AS 'MODULE_PATHNAME', 'sscard_create_marker' LANGUAGE c STRICT;
+
+-- Held until commit by whoever builds, refreshes or drops a card, even one that is yet to be.
+CREATE FUNCTION sscard._card_key(relation regclass, expression text) RETURNS bigint
+    LANGUAGE sql IMMUTABLE
+RETURN hashtextextended(expression, relation::oid::bigint);
+
+-- The card's id, after making its marker and its row where they are missing.
+CREATE FUNCTION sscard._register(relation regclass, expression text, options jsonb) RETURNS text
+    LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+    card text := sscard._card_id(relation, expression);
+BEGIN
+    IF card IS NULL THEN
+        card := replace(gen_random_uuid()::text, '-', '');
+        PERFORM sscard._create_marker(relation, expression, card);
+        EXECUTE format('ALTER STATISTICS sscard.%I SET STATISTICS 0', 'card_' || card);
+    END IF;
+
+    INSERT INTO sscard._card (id, relid, options) VALUES (card, relation, options)
+        ON CONFLICT (id) DO NOTHING;
+    IF NOT EXISTS (SELECT FROM sscard._card WHERE id = card AND relid = relation) THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('statistics object sscard.card_%s is not on its own table', card),
+            HINT = 'Drop that statistics object, and try again.';
+    END IF;
+    RETURN card;
+END
+$$;
+
+-- Remove whatever is left of a card. The table, or the marker, may be gone already.
+CREATE FUNCTION sscard._forget(card text, relation regclass) RETURNS void
+    LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+    -- A marker alone proves nothing: some releases let anyone make one under any name.
+    IF NOT EXISTS (SELECT FROM sscard._card WHERE id = card AND relid <> relation) THEN
+        PERFORM sscard._stop_tracking(relation, card);
+        -- Not left to the foreign keys, which sleep when session_replication_role is replica.
+        DELETE FROM sscard._chunk WHERE card_id = card;
+        DELETE FROM sscard._image WHERE card_id = card;
+        DELETE FROM sscard._card WHERE id = card;
+    END IF;
+    IF EXISTS (SELECT FROM sscard._marker WHERE card_id = card AND relid = relation) THEN
+        EXECUTE format('DROP STATISTICS sscard.%I', 'card_' || card);
+    END IF;
+    PERFORM sscard._invalidate(relation);
+END
+$$;
+
+CREATE FUNCTION sscard._drop(relation regclass, expression text) RETURNS void
+    AS 'MODULE_PATHNAME', 'sscard_for_owner' LANGUAGE c;
+
+CREATE FUNCTION sscard._drop_unchecked(relation regclass, expression text) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(sscard._card_key(relation, expression));
+    PERFORM sscard._forget(m.card_id, m.relid)
+    FROM sscard._marker m
+    WHERE m.relid = relation AND m.expression = _drop_unchecked.expression;
+END
+$$;
+
+-- After a failed build, undo what _prepare committed, if that takes no waiting.
+CREATE FUNCTION sscard._abandon(relation regclass, expression text) RETURNS void
+    AS 'MODULE_PATHNAME', 'sscard_for_owner' LANGUAGE c;
+
+CREATE FUNCTION sscard._abandon_unchecked(relation regclass, expression text) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+    card sscard._card;
+BEGIN
+    IF NOT pg_try_advisory_xact_lock(sscard._card_key(relation, expression)) THEN
+        RETURN;
+    END IF;
+    SELECT * INTO card FROM sscard._card
+    WHERE id = sscard._card_id(relation, expression) AND relid = relation;
+
+    IF NOT card.tracked THEN
+        PERFORM sscard._stop_tracking(relation, card.id, attempts => 1);
+        PERFORM sscard._forget(card.id, relation) WHERE card.built_at IS NULL;
+    END IF;
+EXCEPTION WHEN lock_not_available THEN
+    RETURN;  -- sscard.stats shows that the card needs a rebuild
+END
+$$;
