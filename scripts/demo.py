@@ -13,6 +13,7 @@ from psycopg import sql
 
 from sscard.admin.connection import Connection, connect
 from sscard.admin.host.download import obtain_installation
+from sscard.admin.host.installation import library_environment
 from sscard.admin.host.programs import quote, run
 from sscard.admin.host.sandbox import Sandbox
 from sscard.cli.output import format_size, print_table
@@ -135,13 +136,20 @@ def use_cards(db: Connection, enabled: bool) -> None:
     db.execute(sql.SQL("SET sscard.enabled = {}").format(enabled))
 
 
+def psql_command(sandbox: Sandbox) -> list[str]:
+    if shutil.which("psql"):
+        return ["psql"]
+    bindir = sandbox.installation.bindir
+    settings = [f"{name}={value}" for name, value in library_environment(bindir).items()]
+    return [*(["env", *settings] if settings else []), str(bindir / "psql")]
+
+
 def say_what_next(sandbox: Sandbox) -> None:
-    psql = "psql" if shutil.which("psql") else sandbox.installation.bindir / "psql"
     sscard = os.path.relpath(Path(sys.executable).with_name("sscard"))
     print(f"""
 The server is still running. Connect to it:
 
-  {quote(psql, sandbox.dsn)}
+  {quote(*psql_command(sandbox), sandbox.dsn)}
 
 and try more:
 

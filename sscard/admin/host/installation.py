@@ -89,6 +89,18 @@ class Installation:
         return prefix / self.pg_config.relative_to(root)
 
 
+def private_libraries(bindir: Path) -> Path:
+    """Where a downloaded installation keeps the shared libraries that the system lacks."""
+    return bindir.parent / "lib/unpacked"
+
+
+def library_environment(bindir: Path) -> dict[str, str]:
+    """What the programs in a folder need in their environment to find their libraries."""
+    private = private_libraries(bindir)
+    path = str(private) if private.is_dir() else os.environ.get("LD_LIBRARY_PATH")
+    return {"LD_LIBRARY_PATH": path} if path else {}
+
+
 def system_installations() -> Iterator[Installation]:
     """The one on the PATH, then those where packages put them, newest first."""
     on_path = shutil.which("pg_config")

@@ -21,7 +21,7 @@ from typing import Any
 from sscard.admin.host.cache import claim_folder, digest, shared_temp_folder
 from sscard.admin.host.files import make_folder
 from sscard.admin.host.install import install
-from sscard.admin.host.installation import Installation
+from sscard.admin.host.installation import Installation, library_environment
 from sscard.admin.host.programs import run, succeeds
 from sscard.errors import Error
 
@@ -121,9 +121,7 @@ class Sandbox:
         """What subprocess needs to run a program as the server's user."""
         # PL/Python would adopt any virtual environment on the PATH, and libpq reads PG*.
         environment = {"PATH": "/usr/bin:/bin", "LANG": "C.UTF-8"}
-        for name in ("LD_LIBRARY_PATH", "TZ"):
-            if name in os.environ:
-                environment[name] = os.environ[name]
+        environment |= library_environment(self._pg_config.resolve().parent)
         options: dict[str, Any] = {"env": environment, "cwd": "/"}
         if user := _server_user():
             options.update(user=user.pw_uid, group=user.pw_gid, extra_groups=[])
@@ -185,8 +183,8 @@ class Sandbox:
             self._resting_place.symlink_to(self.home)
 
     def _server_can_use(self, folder: Path) -> bool:
-        # PostgreSQL's programs call each other through a shell, in double quotes.
-        if any(character in str(folder) for character in '"$`\\\n'):
+        # PostgreSQL's programs call each other through a shell, and paths go in search lists.
+        if any(character in str(folder) for character in '"$`\\\n:;'):
             return False
         return succeeds("test", "-x", folder, **self.process_options())
 
