@@ -76,7 +76,9 @@ def format_size(size: float) -> str:
     return f"{size:.0f} B"
 
 
-def format_precision(epsilon: float, sample_fraction: float) -> str:
+def format_precision(epsilon: float | None, sample_fraction: float | None) -> str:
+    if sample_fraction is None:
+        return ""
     ranks = f"epsilon {epsilon:g}" if epsilon else "exact"
     return ranks if sample_fraction == 1 else f"{ranks} on a {sample_fraction:.1%} sample"
 
