@@ -8,7 +8,13 @@ _Array: TypeAlias = NDArray[Any]  # C-contiguous, of the dtype that each docstri
 
 class Index:
     def __new__(
-        cls, sections: tuple[memoryview, ...], epsilon: int, repeat_epsilon: int, height: int, /
+        cls,
+        sections: tuple[memoryview, ...],
+        positions: int,
+        epsilon: int,
+        repeat_epsilon: int,
+        height: int,
+        /,
     ) -> Index: ...
     def alphabet(self) -> bytes:
         """The code points, as native uint32."""
@@ -30,8 +36,10 @@ def pack(values: _Array, /) -> bytes:
 def sort_triples(text: _Array, suffixes: _Array, starts: _Array, keys: _Array, /) -> None:
     """Fill int64 keys from uint32 text, int32 suffixes and int64 starts."""
 
-def find_repeats(text: _Array, suffixes: _Array, lengths: _Array, charges: _Array, /) -> None:
-    """Fill uint8 lengths and zeroed uint32 charges from uint32 text and int32 suffixes."""
+def find_repeats(
+    text: _Array, suffixes: _Array, shared: _Array, lengths: _Array, charges: _Array, /
+) -> None:
+    """From text and suffixes as above, fill uint8 shared and lengths, and zeroed uint32 charges."""
 
 def fit_spline(keys: _Array, forced: _Array | None, positions: int, epsilon: int, /) -> bytes:
     """Knots as int64 pairs of key and rank, from int64 keys and their uint8 flags."""

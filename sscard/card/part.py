@@ -13,7 +13,6 @@ BUILT, INSERTED, DELETED, INSERT_TREE, DELETE_TREE = ROLES = range(5)
 # The kernel's sequences in the order of kernel.h, then the row sample.
 SECTIONS = (
     "alphabet",
-    "symbol_starts",
     "tree_edges",
     "tree_starts",
     "tree_rows",
@@ -46,7 +45,8 @@ class Part:
         if offset != len(data) or role not in ROLES or self.rows == 0:
             raise ValueError("a part's header contradicts itself")
         self.sample = sections.pop()
-        self.index = _kernel.Index(tuple(sections), self.epsilon, repeat_epsilon, height)
+        positions = self.rows + self.characters
+        self.index = _kernel.Index(tuple(sections), positions, self.epsilon, repeat_epsilon, height)
 
     @property
     def size(self) -> int:

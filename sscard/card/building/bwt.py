@@ -76,7 +76,8 @@ def sort_shifts(joined: bytes) -> Shifts:
 def _codes(joined: bytes, is_terminator: NDArray[np.bool_]) -> NDArray[np.uint32]:
     """Each code point plus one, and 0 for the terminators."""
     text = joined.replace(ROW_END, b"\n").decode("utf-8", "surrogatepass")
-    codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4") + np.uint32(1)
+    code_points = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+    codes: NDArray[np.uint32] = code_points + np.uint32(1)
     codes[is_terminator] = 0
     return codes
 

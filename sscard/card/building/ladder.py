@@ -17,14 +17,16 @@ from .pushup import assign_buckets
 from .ranks import fit_lines, fit_spline
 from .repeats import Repeats
 from .sequences import pack
-from .tree import Tree, build_tree
+from .tree import Tree, TreeGrower
 
-# 1 to 8, then four rungs for each doubling, up to MAX_EPSILON.
-_RUNGS = sorted({step << doubling for step in range(1, 9) for doubling in range(28)})
+# 1 to 16, then eight rungs for each doubling, up to MAX_EPSILON.
+_RUNGS = sorted({step << doubling for step in range(1, 17) for doubling in range(27)})
 
-# What an approximate part spends beside its ranks.
-_TREE_HEIGHT = 3
-_SEGMENT_PER_EPSILON = 1000
+# The tree takes a few percent of a part. Every reader unpacks it, so it has a limit too.
+_TREE_HEIGHT = 6
+_POSITIONS_PER_NODE = 200
+_MAX_NODES = 8192
+# What an approximate part spends on its repeats and its sample.
 _REPEAT_SLACK = 4
 _SAMPLE_SHARE = 1 / 16
 _MAX_SAMPLE_BYTES = 64 << 10
@@ -59,8 +61,9 @@ class Ladder:
             self._keys = self._shifts.triples()
             exact_ranks = pack(self._keys) if options.epsilon == 0 else None
             self._repeats = repeats.result()
+        self._grower = TreeGrower(self._shifts, self._repeats.shared, self._repeats.lengths)
         if exact_ranks is not None:
-            tree = self._paper_tree if options.paper else self._tree(1, 1)
+            tree = self._paper_tree if options.paper else self._tree(0)
             sections = {"rank_keys": exact_ranks, **self._repeats.exact_sections}
             self._exact = self._rung(0, 0, tree, sections)
 
@@ -122,27 +125,22 @@ class Ladder:
         with ThreadPoolExecutor(1) as pool:
             repeats = pool.submit(self._repeats.fitted_sections, repeat_epsilon)
             ranks = fit_spline(self._keys, positions, epsilon).sections()
-            tree = self._tree(_TREE_HEIGHT, _SEGMENT_PER_EPSILON * epsilon)
+            tree = self._tree(epsilon)
             return self._rung(epsilon, repeat_epsilon, tree, ranks | repeats.result())
 
     def _rung(
         self, epsilon: int, repeat_epsilon: int, tree: Tree, sections: dict[str, bytes]
     ) -> Rung:
-        shared = {
-            "alphabet": pack(self._shifts.alphabet),
-            "symbol_starts": pack(self._shifts.starts),
-            **tree.sections(self._shifts),
-        }
-        return Rung(
-            epsilon, repeat_epsilon, int(tree.depth[-1]), _EMPTY_SECTIONS | shared | sections
-        )
+        sections = _EMPTY_SECTIONS | tree.sections(self._shifts) | sections
+        return Rung(epsilon, repeat_epsilon, int(tree.depth[-1]), sections)
 
-    def _tree(self, height: int, segment_size: int) -> Tree:
-        return build_tree(self._shifts, self._repeats.lengths, height, segment_size)
+    def _tree(self, epsilon: int) -> Tree:
+        nodes = min(self._shifts.positions // (_POSITIONS_PER_NODE * max(epsilon, 4)), _MAX_NODES)
+        return self._grower.grow(_TREE_HEIGHT, max_nodes=nodes)
 
     @cached_property
     def _paper_tree(self) -> Tree:
-        return self._tree(self._options.height, self._options.segment_size)
+        return self._grower.grow(self._options.height, self._options.segment_size)
 
     @cached_property
     def _forced_knots(self) -> NDArray[np.uint8]:

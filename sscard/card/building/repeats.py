@@ -14,10 +14,12 @@ _LENGTHS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 64, 255)
 class Repeats:
     def __init__(self, shifts: Shifts) -> None:
         self._shift = shifts.shift
+        # What each shift has in common with the one before, up to 255.
+        self.shared = np.empty(shifts.positions, np.uint8)
         # A position repeats an earlier one of its row for every text up to this length.
         self.lengths = np.empty(shifts.positions, np.uint8)
         charges = np.zeros(shifts.positions, np.uint32)
-        _kernel.find_repeats(shifts.text, shifts.suffixes, self.lengths, charges)
+        _kernel.find_repeats(shifts.text, shifts.suffixes, self.shared, self.lengths, charges)
         charged = np.flatnonzero(charges)
         self.exact_sections = {
             "repeat_keys": pack(charged),

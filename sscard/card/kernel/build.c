@@ -76,7 +76,7 @@ describe_suffixes(const uint32_t *text, const int32_t *suffixes, uint64_t count,
  */
 static void
 pair_suffixes(const Suffix *about, const int32_t *suffixes, uint32_t count,
-			  uint32_t *last_of_row, Node *path, uint8_t *lengths, uint32_t *charges)
+			  uint32_t *last_of_row, Node *path, uint8_t *shared, uint8_t *lengths, uint32_t *charges)
 {
 	uint32_t	top = 0;
 
@@ -98,15 +98,17 @@ pair_suffixes(const Suffix *about, const int32_t *suffixes, uint32_t count,
 		/* The shallowest node that has split since the partner. */
 		for (uint32_t span = top + 1; span > 1; span -= span / 2)
 			ancestor += span / 2 & -(uint32_t) (path[ancestor + span / 2 - 1].last_split <= partner);
+		shared[position] = (uint8_t) MIN(suffix.shared, UINT8_MAX);
 		lengths[position] = (uint8_t) MIN(path[ancestor].depth, UINT8_MAX);
 		charges[path[ancestor].first_split] += ancestor > 0;
 		last_of_row[suffix.row] = position;
 	}
 }
 
-/* `charges` must be zeroed. */
+/* `shared` receives the longest common prefixes by position.  `charges` must be zeroed. */
 Status
-build_repeats(const uint32_t *text, const int32_t *suffixes, uint64_t count, uint8_t *lengths, uint32_t *charges)
+build_repeats(const uint32_t *text, const int32_t *suffixes, uint64_t count,
+			  uint8_t *shared, uint8_t *lengths, uint32_t *charges)
 {
 	/* The last two are sized for the worst case; pages that are never written take no memory. */
 	Suffix	   *about = malloc(count * sizeof *about);
@@ -117,7 +119,7 @@ build_repeats(const uint32_t *text, const int32_t *suffixes, uint64_t count, uin
 	if (status == DONE)
 	{
 		describe_suffixes(text, suffixes, count, about);
-		pair_suffixes(about, suffixes, (uint32_t) count, last_of_row, path, lengths, charges);
+		pair_suffixes(about, suffixes, (uint32_t) count, last_of_row, path, shared, lengths, charges);
 	}
 	free(about);
 	free(last_of_row);

@@ -1,6 +1,5 @@
 /* Single look-ups in a stored index: the alphabet, the ranks, the tree and the repeats. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "kernel.h"
 
@@ -13,53 +12,6 @@ typedef struct
 	double		ceiling;
 	double		epsilon;
 } Curve;
-
-Status
-index_open(Index *index)
-{
-	const Sequence *sequences = index->sequences;
-	uint64_t	symbols = sequences[ALPHABET].count + 1;
-
-	if (symbols > MAX_SYMBOLS || sequences[SYMBOL_STARTS].count != symbols + 1 ||
-		index->height < 1 || index->height > MAX_HEIGHT || sequences[REPEAT_LENGTHS].count > MAX_REPEAT_LEVELS)
-		return DAMAGED;
-	index->symbols = (uint32_t) symbols;
-	index->positions = sequence_get(&sequences[SYMBOL_STARTS], symbols);
-	index->shift = bit_length(index->positions);
-	if (index->positions > MAX_POSITIONS || (index->epsilon == 0 && sequences[RANK_KEYS].count != index->positions))
-		return DAMAGED;
-
-	index->code_points = calloc(symbols, sizeof(uint32_t));
-	index->starts = calloc(symbols + 1, sizeof(uint32_t));
-	if (index->code_points == NULL || index->starts == NULL)
-		return NO_MEMORY;
-	for (uint32_t symbol = 1; symbol <= symbols; symbol++)
-	{
-		uint64_t	start = sequence_get(&sequences[SYMBOL_STARTS], symbol);
-
-		if (start <= index->starts[symbol - 1] || start > index->positions)
-			return DAMAGED;
-		index->starts[symbol] = (uint32_t) start;
-	}
-	for (uint32_t symbol = 1; symbol < symbols; symbol++)
-	{
-		uint64_t	code_point = sequence_get(&sequences[ALPHABET], symbol - 1);
-
-		if (code_point > 0x10FFFF)
-			return DAMAGED;
-		index->code_points[symbol] = (uint32_t) code_point;
-		if (code_point < 256)
-			index->low_symbols[code_point] = symbol;
-	}
-	return DONE;
-}
-
-void
-index_close(Index *index)
-{
-	free(index->code_points);
-	free(index->starts);
-}
 
 /* Returns 0 for a character that no row has. */
 uint32_t
@@ -78,12 +30,6 @@ HOT double
 clamp(double value, double low, double high)
 {
 	return value > low ? MIN(value, high) : low;
-}
-
-HOT Bounded
-exactly(uint64_t value)
-{
-	return (Bounded) {(double) value, (double) value, (double) value};
 }
 
 static double
@@ -129,67 +75,35 @@ Range
 index_step_back(const Index *index, uint32_t symbol, const Range *range)
 {
 	const Sequence *keys = &index->sequences[RANK_KEYS];
+	const TreeNode *node = &index->tree[1 + symbol];
 	uint64_t	base = (uint64_t) symbol << index->shift;
 
 	if (index->epsilon == 0)
 	{
 		uint64_t	ends[2] = {base + (uint32_t) range->start.value, base + (uint32_t) range->end.value};
 
-		sequence_rank_pair(keys, ends, index->starts[symbol], index->starts[symbol + 1]);
+		sequence_rank_pair(keys, ends, node->start, node->end);
 		return (Range) {exactly(ends[0]), exactly(ends[1])};
 	}
 	else
 	{
-		Curve		curve = {keys, base, index->starts[symbol], index->starts[symbol + 1], index->epsilon};
+		Curve		curve = {keys, base, node->start, node->end, index->epsilon};
 
 		return (Range) {curve_between(index, &curve, range->start), curve_between(index, &curve, range->end)};
 	}
 }
 
-/*
- * Moves from a node at `depth` to its child by `symbol`.  Node 0 is the root,
- * 1 + s is symbol s, and the deeper nodes follow level by level.  Returns false
- * at a leaf; an inner node with no such child gives an empty range.
- */
-bool
-index_child(const Index *index, uint64_t *node, unsigned depth, uint32_t symbol, Range *range)
+/* Returns NULL if a node with children has none by this symbol. */
+const TreeNode *
+index_child(const Index *index, const TreeNode *parent, uint32_t symbol)
 {
-	const Sequence *edges = &index->sequences[TREE_EDGES];
-	uint64_t	child = symbol;
-	uint64_t	start = index->starts[symbol];
-	uint64_t	end = index->starts[symbol + 1];
+	const TreeNode *child = &index->tree[parent->first_child];
 
-	if (depth > 0)
-	{
-		const Sequence *starts = &index->sequences[TREE_STARTS];
-		uint64_t	edge = *node * index->symbols;
-		uint64_t	children[2] = {edge, edge + index->symbols};
-
-		sequence_rank_pair(edges, children, 0, edges->count);
-		if (children[0] >= children[1])
-			return false;
-		child = sequence_rank(edges, edge + symbol);
-		if (child >= children[1] || sequence_get(edges, child) != edge + symbol)
-		{
-			range->end = range->start;
-			return true;
-		}
-		start = sequence_get(starts, child) & low_mask(index->shift);
-		end = child + 1 < children[1] ?
-			sequence_get(starts, child + 1) & low_mask(index->shift) : (uint64_t) range->end.value;
-	}
-	*range = (Range) {exactly(MIN(start, index->positions)), exactly(MIN(end, index->positions))};
-	*node = 1 + child + (depth > 0 ? index->symbols : 0);
-	return true;
-}
-
-/* The rows that contain the text of a node other than the root. */
-double
-index_node_rows(const Index *index, uint64_t node)
-{
-	const Sequence *totals = &index->sequences[TREE_ROWS];
-
-	return (double) (sequence_get(totals, node) - sequence_get(totals, node - 1));
+	if (parent->children == index->symbols)
+		return child + symbol;
+	for (uint32_t span = parent->children; span > 1; span -= span / 2)
+		child += span / 2 & -(uint32_t) (child[span / 2].symbol <= symbol);
+	return child->symbol == symbol ? child : NULL;
 }
 
 static Bounded

@@ -21,6 +21,7 @@
 #define MAX_POSITIONS (UINT64_C(1) << 30)
 #define MAX_SYMBOLS 0x110001
 #define MAX_HEIGHT 64
+#define MAX_NODES (1 << 22)
 #define MAX_REPEAT_LEVELS 32
 
 typedef struct
@@ -32,12 +33,22 @@ typedef struct
 /* The stored sequences, in file order.  docs/format.md describes each. */
 enum
 {
-	ALPHABET, SYMBOL_STARTS,
-	TREE_EDGES, TREE_STARTS, TREE_ROWS,
+	ALPHABET, TREE_EDGES, TREE_STARTS, TREE_ROWS,
 	RANK_KEYS, RANK_TOTALS,
 	REPEAT_LENGTHS, REPEAT_STARTS, REPEAT_KEYS, REPEAT_TOTALS,
 	SEQUENCES
 };
+
+/* Node 0 is the root, 1 + s is symbol s, and the deeper nodes follow level by level. */
+typedef struct
+{
+	uint32_t	symbol;
+	uint32_t	start;
+	uint32_t	end;
+	uint32_t	rows;
+	uint32_t	first_child;
+	uint32_t	children;
+} TreeNode;
 
 typedef struct
 {
@@ -45,13 +56,13 @@ typedef struct
 	uint32_t	epsilon;		/* the ranks' error; 0 if they are stored whole */
 	uint32_t	repeat_epsilon;
 	uint32_t	height;
+	uint32_t	positions;
 
 	/* index_open fills the rest */
-	uint64_t	positions;
 	unsigned	shift;
 	uint32_t	symbols;
 	uint32_t   *code_points;	/* [symbols] */
-	uint32_t   *starts;			/* [symbols + 1] */
+	TreeNode   *tree;
 	uint32_t	low_symbols[256];	/* by code point; 0 if absent */
 } Index;
 
@@ -68,6 +79,12 @@ typedef struct
 	Bounded		start;
 	Bounded		end;
 } Range;
+
+static inline Bounded
+exactly(uint64_t value)
+{
+	return (Bounded) {(double) value, (double) value, (double) value};
+}
 
 typedef struct
 {
@@ -91,13 +108,14 @@ typedef struct
 /* vector.c: returns room for `count` more items, or NULL without memory. */
 extern void *vector_extend(Vector *vector, size_t count, size_t item_size);
 
-/* index.c */
+/* open.c: index_close is due even if index_open fails. */
 extern Status index_open(Index *index);
 extern void index_close(Index *index);
+
+/* index.c */
 extern uint32_t index_symbol(const Index *index, uint32_t code_point);
 extern Range index_step_back(const Index *index, uint32_t symbol, const Range *range);
-extern bool index_child(const Index *index, uint64_t *node, unsigned depth, uint32_t symbol, Range *range);
-extern double index_node_rows(const Index *index, uint64_t node);
+extern const TreeNode *index_child(const Index *index, const TreeNode *parent, uint32_t symbol);
 extern Bounded index_repeats(const Index *index, const Range *range, size_t length);
 
 /*
@@ -127,7 +145,7 @@ extern Tally match_rows(Text rows, Text piece, const Text *globs, size_t glob_co
 extern Status build_keys(const uint32_t *text, const int32_t *suffixes, uint64_t count,
 						 const int64_t *starts, size_t symbols, uint64_t *keys);
 extern Status build_repeats(const uint32_t *text, const int32_t *suffixes, uint64_t count,
-							uint8_t *lengths, uint32_t *charges);
+							uint8_t *shared, uint8_t *lengths, uint32_t *charges);
 
 /* spline.c: `forced` is NULL or holds a flag for each key.  Knots are pairs of uint64_t: key, rank. */
 #define KNOT_BEFORE 1

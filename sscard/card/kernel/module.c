@@ -89,7 +89,7 @@ index_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 	PyObject   *sections;
 
 	if (self != NULL &&
-		!(PyArg_ParseTuple(args, "O!III", &PyTuple_Type, &sections,
+		!(PyArg_ParseTuple(args, "O!IIII", &PyTuple_Type, &sections, &self->index.positions,
 						   &self->index.epsilon, &self->index.repeat_epsilon, &self->index.height) &&
 		  open_sections(self, sections)))
 		Py_CLEAR(self);
@@ -249,18 +249,19 @@ kernel_sort_triples(PyObject *Py_UNUSED(module), PyObject *args)
 static PyObject *
 kernel_find_repeats(PyObject *Py_UNUSED(module), PyObject *args)
 {
-	Py_buffer	arrays[4];
+	Py_buffer	arrays[5];
 	Py_ssize_t	count;
 	Status		status = DAMAGED;
 
-	if (!PyArg_ParseTuple(args, "y*y*w*w*", &arrays[0], &arrays[1], &arrays[2], &arrays[3]))
+	if (!PyArg_ParseTuple(args, "y*y*w*w*w*", &arrays[0], &arrays[1], &arrays[2], &arrays[3], &arrays[4]))
 		return NULL;
 	count = arrays[0].len / 4;
 	Py_BEGIN_ALLOW_THREADS
-	if (arrays[1].len == 4 * count && arrays[2].len == count && arrays[3].len == 4 * count)
-		status = build_repeats(arrays[0].buf, arrays[1].buf, (uint64_t) count, arrays[2].buf, arrays[3].buf);
+	if (arrays[1].len == 4 * count && arrays[2].len == count && arrays[3].len == count && arrays[4].len == 4 * count)
+		status = build_repeats(arrays[0].buf, arrays[1].buf, (uint64_t) count,
+							   arrays[2].buf, arrays[3].buf, arrays[4].buf);
 	Py_END_ALLOW_THREADS
-	release_buffers(arrays, 4);
+	release_buffers(arrays, 5);
 	return failed(status) ? NULL : Py_NewRef(Py_None);
 }
 

@@ -73,35 +73,26 @@ static Range
 start_in_tree(Search *search)
 {
 	const Index *index = search->index;
-	size_t		depth = MIN(index->height, search->length);
-	Range		range = {0};
 
-	for (; depth > 0; depth--)
+	for (size_t depth = MIN(index->height, search->length); depth > 0; depth--)
 	{
 		const uint32_t *tail = search->symbols + search->length - depth;
-		uint64_t	node = 0;
-		unsigned	at = 0;
+		const TreeNode *node = index->tree;
+		size_t		at = 0;
 
-		while (at < depth && tail[at] != ANY_SYMBOL && index_child(index, &node, at, tail[at], &range))
-		{
-			if (is_empty(&range))
-				return range;
-			at++;
-		}
+		for (; at < depth && tail[at] != ANY_SYMBOL && node->children > 0; at++)
+			if ((node = index_child(index, node, tail[at])) == NULL)
+				return (Range) {exactly(0), exactly(0)};
 		if (at == depth)
 		{
 			search->left = search->length - depth;
-			/* An exact index has no need of this bound, but for a whole piece. */
-			if (index->epsilon > 0 || search->left == 0)
-				search->most_rows = index_node_rows(index, node);
-			return range;
+			search->most_rows = node->rows;
+			return (Range) {exactly(node->start), exactly(node->end)};
 		}
 	}
 	/* The piece ends in ANY_SYMBOL, and all but the terminator are one range. */
 	search->left = search->length - 1;
-	range.start.low = range.start.value = range.start.high = index->starts[1];
-	range.end.low = range.end.value = range.end.high = (double) index->positions;
-	return range;
+	return (Range) {exactly(index->tree[1 + TERMINATOR].end), exactly(index->positions)};
 }
 
 HOT Range
@@ -217,7 +208,7 @@ Status
 search_piece(const Index *index, Text piece, int64_t effort, Count *count, Vector *ranges)
 {
 	uint32_t	short_symbols[SHORT_PIECE + 2];
-	Search		search = {.index = index, .literal = true, .most_rows = index->starts[1], .effort = effort};
+	Search		search = {.index = index, .literal = true, .most_rows = index->tree[1 + TERMINATOR].rows, .effort = effort};
 	Vector		own_ranges = {0};
 	Status		status = DONE;
 

@@ -191,28 +191,30 @@ block_of_key(const Sequence *sequence, uint64_t key, uint64_t from, uint64_t to)
 	return open_block(sequence, &group, number * GROUP_BLOCKS + slot);
 }
 
-/* How many values up to the end of this block are below `key`. */
+/*
+ * How many values up to the end of this block are below `key`.  Of the jumps
+ * that land below the key, *passed are known and `unsure` more are possible.
+ */
 HOT uint64_t
-block_rank(const Sequence *sequence, const Block *block, uint64_t key)
+block_rank(const Sequence *sequence, const Block *block, uint64_t key, unsigned *passed, uint64_t unsure)
 {
-	unsigned	jumps = count_ones(block->jumps);
-	unsigned	passed = 0;
 	uint64_t	distance = key - block->first;
-	uint64_t	run_end;
+	unsigned	known = *passed;
 
 	if (key <= block->first)
 		return block->index;
-	/* Find how many jumps land below the key. */
-	for (unsigned span = jumps + 1; span > 1; span -= span / 2)
+	if (block->jumps == 0)
+		return block->index + MIN(distance, BLOCK_VALUES);
+	for (unsigned span = (unsigned) MIN(count_ones(block->jumps) - known, unsure) + 1; span > 1; span -= span / 2)
 	{
-		unsigned	probe = passed + span / 2;
+		unsigned	probe = known + span / 2;
 		uint64_t	landing = select_one(block->jumps, probe - 1) + 1 + block_skipped(sequence, block, probe);
 
-		passed += span / 2 & -(unsigned) (landing < distance);
+		known += span / 2 & -(unsigned) (landing < distance);
 	}
-	run_end = select_one(block->jumps | UINT64_C(1) << 63, MIN(passed, 63)) + 1;
-	distance -= block_skipped(sequence, block, passed);
-	return block->index + MIN(distance, run_end);
+	*passed = known;
+	distance -= block_skipped(sequence, block, known);
+	return block->index + MIN(distance, select_one(block->jumps, MIN(known, 63)) + 1);
 }
 
 /*
@@ -222,34 +224,41 @@ block_rank(const Sequence *sequence, const Block *block, uint64_t key)
 static inline void
 sequence_rank_pair(const Sequence *sequence, uint64_t keys[2], uint64_t from, uint64_t to)
 {
-	Block		blocks[2];
+	uint64_t	unsure = keys[1] - keys[0];
+	unsigned	passed = 0;
+	uint64_t	rank;
+	Block		block;
 
 	if (from >= to)
 	{
 		keys[0] = keys[1] = from;
 		return;
 	}
-	blocks[0] = block_of_key(sequence, keys[0], from, to - 1);
-	blocks[1] = keys[1] <= blocks[0].next ? blocks[0] : block_of_key(sequence, keys[1], from, to - 1);
-	for (int i = 0; i < 2; i++)
+	block = block_of_key(sequence, keys[0], from, to - 1);
+	rank = block_rank(sequence, &block, keys[0], &passed, BLOCK_VALUES);
+	keys[0] = MAX(from, MIN(rank, to));
+	if (keys[1] > block.next)
 	{
-		uint64_t	rank = block_rank(sequence, &blocks[i], keys[i]);
-
-		keys[i] = MAX(from, MIN(rank, to));
+		block = block_of_key(sequence, keys[1], MIN(keys[0], to - 1), MIN(keys[0] + unsure, to - 1));
+		passed = 0;
+		unsure = BLOCK_VALUES;
 	}
+	rank = block_rank(sequence, &block, keys[1], &passed, unsure);
+	keys[1] = MAX(from, MIN(rank, to));
 }
 
 /* How many values are below `key`. */
 static inline uint64_t
 sequence_rank(const Sequence *sequence, uint64_t key)
 {
-	Block		block;
+	unsigned	passed = 0;
 	uint64_t	rank;
+	Block		block;
 
 	if (sequence->count == 0)
 		return 0;
 	block = block_of_key(sequence, key, 0, sequence->count - 1);
-	rank = block_rank(sequence, &block, key);
+	rank = block_rank(sequence, &block, key, &passed, BLOCK_VALUES);
 	return MIN(rank, sequence->count);
 }
 
