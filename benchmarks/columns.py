@@ -3,13 +3,24 @@
 import csv
 import gzip
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from sscard.errors import Error
+from sscard.patterns.like import quote
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+T = TypeVar("T")
+
+
+def thin(items: Sequence[T], most: int) -> list[T]:
+    """At most `most` of the items, evenly spaced."""
+    return list(items[:: max(1, -(-len(items) // most))])
 
 
 @dataclass
@@ -22,9 +33,8 @@ class Workload:
         self.truth.append(rows)
 
     def thinned(self, most: int) -> "Workload":
-        """At most `most` of the patterns, evenly spaced, for a method too slow to take all."""
-        step = max(1, -(-len(self.patterns) // most))
-        return Workload(self.patterns[::step], self.truth[::step])
+        """At most `most` of the patterns, for a method too slow to take all."""
+        return Workload(thin(self.patterns, most), thin(self.truth, most))
 
 
 @dataclass
@@ -32,6 +42,7 @@ class Column:
     name: str
     rows: list[str]
     workloads: dict[str, Workload]
+    shared: bool = False  # one of the project's own columns, for which figures are published
 
     @cached_property
     def text_bytes(self) -> int:
@@ -53,4 +64,13 @@ def load_column(name: str, data: Path = SHARED_DATA) -> Column:
     with gzip.open(data / "workloads" / f"{name}.csv.gz", "rt", encoding="utf-8", newline="") as f:
         for line in csv.DictReader(f):
             workloads[line["workload"]].add(line["pattern"], int(line["rows"]))
-    return Column(name, text.removesuffix("\n").split("\n"), dict(workloads))
+    return Column(name, text.removesuffix("\n").split("\n"), dict(workloads), shared=True)
+
+
+def load_paper_workload(data: Path = SHARED_DATA) -> Workload:
+    """The paper's own test set, for the column tpch_part_names."""
+    workload = Workload()
+    with (data / "workloads" / "paper_tpch_pn.csv").open(encoding="utf-8", newline="") as file:
+        for line in csv.DictReader(file):
+            workload.add(f"%{quote(line['string'])}%", int(line["selectivity"]))
+    return workload

@@ -1,9 +1,12 @@
 """Q-error: the factor by which an estimate misses the truth, both raised to at least 1."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
+
+from sscard.admin.accuracy import q_error
 
 
 class Summary(NamedTuple):
@@ -17,9 +20,8 @@ class Summary(NamedTuple):
 SUMMARY_HEADER = ("mean", "50th", "90th", "99th", "max")
 
 
-def q_errors(estimates: ArrayLike, truth: ArrayLike) -> NDArray[np.float64]:
-    ratios = np.maximum(estimates, 1.0) / np.maximum(truth, 1.0)
-    return np.asarray(np.maximum(ratios, 1 / ratios), dtype=np.float64)
+def q_errors(estimates: Iterable[float], truth: Iterable[float]) -> NDArray[np.float64]:
+    return np.array([q_error(*pair) for pair in zip(estimates, truth, strict=True)], np.float64)
 
 
 def summarize(errors: NDArray[np.float64]) -> Summary:
