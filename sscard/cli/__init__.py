@@ -9,7 +9,7 @@ from sscard.cli.failures import run_reporting_failures
 __all__ = ["main"]
 
 # Each has add_commands(subparsers), and imports what is slow only when its command runs.
-_COMMAND_MODULES: list[str] = ["analyze", "cards", "check", "files", "host"]
+_COMMAND_MODULES: list[str] = ["analyze", "cards", "check", "files", "host", "job"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

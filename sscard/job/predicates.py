@@ -1,0 +1,68 @@
+"""A query's text predicates, their true counts, and injecting counts into the planner."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import psycopg
+
+from sscard.admin.connection import Connection
+from sscard.job.session import SSCARD_MODE, Mode, planning_with
+
+
+class Predicate(NamedTuple):
+    oid: int
+    table: str
+    text: str
+    stock_rows: float
+    sscard_rows: float
+    needs_card: bool
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.table, self.text
+
+
+def find_predicates(connection: Connection, query: str) -> list[Predicate]:
+    """The text predicates as the planner sees them, through views, CTEs and partitions."""
+    with planning_with(connection, SSCARD_MODE):
+        rows = connection.execute(
+            "SELECT relation::oid, relation::text, predicate, stock_rows,"
+            "  coalesce(sscard_rows, stock_rows), coalesce(starts_with(reason, 'no card'), false)"
+            " FROM sscard.explain(%s) WHERE card IS NOT NULL OR starts_with(reason, 'no card')",
+            [query],
+        )
+        predicates = [Predicate(*row) for row in rows]
+    return list({predicate.key: predicate for predicate in predicates}.values())
+
+
+class TrueCounts:
+    """Counts each predicate once, however many queries share it."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._counts: dict[tuple[str, str], int | None] = {}
+
+    def of(self, predicate: Predicate) -> int | None:
+        """The rows that match, or None if counting them ran out of time."""
+        if predicate.key not in self._counts:
+            self._counts[predicate.key] = self._count(predicate)
+        return self._counts[predicate.key]
+
+    def _count(self, predicate: Predicate) -> int | None:
+        # The server has quoted both parts.
+        query = f"SELECT count(*) FROM ONLY {predicate.table} WHERE {predicate.text}"
+        try:
+            with planning_with(self._connection, SSCARD_MODE):
+                [(count,)] = self._connection.execute(query)
+        except psycopg.errors.QueryCanceled:
+            return None
+        return int(count)
+
+
+def injecting(predicates: Iterable[Predicate], rows: Mapping[tuple[str, str], float]) -> Mode:
+    """The mode in which the planner takes these rows for the predicates."""
+    tables: dict[int, dict[str, float]] = {}
+    for predicate in predicates:
+        tables.setdefault(predicate.oid, {})[predicate.text] = rows[predicate.key]
+    return {**SSCARD_MODE, "sscard.injected": json.dumps(tables, ensure_ascii=False)}

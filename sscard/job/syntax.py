@@ -1,0 +1,87 @@
+"""What the harness needs to know of a statement's text, read with PostgreSQL's own parser."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from pglast import ast, parse_sql
+from pglast.parser import ParseError
+from pglast.stream import RawStream
+
+_Node = TypeVar("_Node", bound=ast.Node)
+
+_WRITES = (ast.InsertStmt, ast.UpdateStmt, ast.DeleteStmt, ast.MergeStmt, ast.IntoClause)
+_SEARCH_FUNCTIONS = {"strpos", "position", "starts_with"}
+_FOLDS = {"lower", "upper"}
+_TEXT_TYPES = {"text", "varchar", "bpchar", "citext"}
+
+
+class Search(NamedTuple):
+    """What a text predicate looks in, and what for, if that is one literal."""
+
+    column: str
+    pattern: str
+
+
+def parse(statement: str) -> Any:
+    return parse_sql(statement)[0].stmt
+
+
+def deparse(node: Any) -> str:
+    return str(RawStream()(node))
+
+
+def find(tree: object, kind: type[_Node]) -> Iterator[_Node]:
+    """Every node of a kind in a tree, parents before children."""
+    if isinstance(tree, kind):
+        yield tree
+    if isinstance(tree, ast.Node):
+        tree = tuple(getattr(tree, field) for field in tree)
+    if isinstance(tree, tuple):
+        for child in tree:
+            yield from find(child, kind)
+
+
+def function_name(call: Any) -> str:
+    return str(call.funcname[-1].sval)
+
+
+def why_not_select(text: str) -> str | None:
+    """Why the text is not one SELECT that a read-only transaction can run, if it is not."""
+    try:
+        statements = parse_sql(text)
+    except ParseError as error:
+        return str(error.args[0])
+    if len(statements) != 1 or not isinstance(statements[0].stmt, ast.SelectStmt):
+        return "not a SELECT"
+    if any(isinstance(node, (*_WRITES, ast.LockingClause)) for node in find(statements, ast.Node)):
+        return "writes or locks rows"
+    return None
+
+
+def read_search(predicate: str) -> Search | None:
+    """The column or expression whose card would estimate a predicate such as `upper(c) ~~ 'A%'`."""
+    for node in find(parse(f"SELECT {predicate}"), ast.Node):
+        sides: Any = None
+        if isinstance(node, ast.A_Expr) and _operator(node).strip("!*") in {"~", "~~", "^@"}:
+            sides = node.lexpr, node.rexpr
+        elif isinstance(node, ast.FuncCall) and function_name(node) in _SEARCH_FUNCTIONS:
+            sides = node.args
+        if sides:
+            literal = getattr(_bare(sides[1]), "val", None)
+            return Search(deparse(_bare(sides[0])), getattr(literal, "sval", ""))
+    return None
+
+
+def _operator(expression: Any) -> str:
+    return str(expression.name[-1].sval)
+
+
+def _bare(node: Any) -> Any:
+    """An operand without the case folding and casts that its column's card sees through."""
+    if isinstance(node, ast.FuncCall) and function_name(node) in _FOLDS and node.args:
+        return _bare(node.args[0])
+    if isinstance(node, ast.CollateClause):
+        return _bare(node.arg)
+    if isinstance(node, ast.TypeCast) and deparse(node.typeName).split(".")[-1] in _TEXT_TYPES:
+        return _bare(node.arg)
+    return node
