@@ -49,7 +49,9 @@ def _make_rows(generator, count):
         "name": [[text(2).title()] for _ in films],
         "company_name": [[text(2).title()] for _ in films],
         "keyword": [[text(2)] for _ in films],
-        "cast_info": [[anyone(), film, None, None, 1, role] for film in films for role in (1, 1, 2)],
+        "cast_info": [
+            [anyone(), film, None, None, 1, role] for film in films for role in (1, 1, 2)
+        ],
         "movie_companies": [[film, anyone(), 1] for film in films],
         "movie_keyword": [[film, anyone()] for film in films for _ in range(3)],
         "movie_info": [[film, *info] for film in films for info in ((1, text(20)), (2, text(3)))],

@@ -17,7 +17,9 @@ EXTRA = "current_setting('app.extra')::int"
 @pytest.fixture(scope="module")
 def reader(module_dsn):
     with psycopg.connect(module_dsn) as db:
-        db.execute("CREATE TABLE t AS SELECT id, id / 10 AS tens FROM generate_series(99, 1, -1) id")
+        db.execute(
+            "CREATE TABLE t AS SELECT id, id / 10 AS tens FROM generate_series(99, 1, -1) id"
+        )
         db.execute("CREATE INDEX ON t (id)")
     with connect_read_only(module_dsn, timeout=10) as connection:
         yield connection

@@ -35,7 +35,10 @@ def test_jobs_dialect_as_people_save_it(job, dsn, db, films, encoding, end):
     text = '1,"a \\"b\\", \\\\c",\n2,"Zoë\n\ntwo",""\n\n\n'
     (films / "keyword.csv").write_text(text, encoding=encoding, newline=end)
     assert job("load", "-d", dsn, "--data", films)[0] == 0
-    assert db.execute("TABLE keyword").fetchall() == [(1, 'a "b", \\c', None), (2, "Zoë\n\ntwo", "")]
+    assert db.execute("TABLE keyword").fetchall() == [
+        (1, 'a "b", \\c', None),
+        (2, "Zoë\n\ntwo", ""),
+    ]
 
 
 def test_a_second_load_carries_on_after_a_bad_file(job, dsn, db, films):

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
-import psycopg
 import pytest
 from psycopg.conninfo import make_conninfo
 
@@ -171,7 +170,9 @@ def test_an_ordinary_user_gets_what_their_rights_allow(run, db, dsn):
     assert "TrueCard was left out" in messages
 
 
-def test_the_default_queries_are_downloaded_and_rewritten(run, job, dsn, tmp_path, web, monkeypatch):
+def test_the_default_queries_are_downloaded_and_rewritten(
+    run, job, dsn, tmp_path, web, monkeypatch
+):
     (tmp_path / "queries" / "1a.sql").write_text(f"{COUNT} AND id > 7")
     (tmp_path / "queries" / "1b.sql").write_text("SELECT 1")
     web.body = archive_of(tmp_path / "queries")
