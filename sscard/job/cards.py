@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import psycopg
 
 from sscard.admin.analyze import analyze
-from sscard.admin.connection import server_message
+from sscard.admin.cards import has_card
+from sscard.admin.connection import connect, server_message
 from sscard.admin.targets import Target
 from sscard.errors import Error
 from sscard.job.predicates import Predicate
@@ -16,18 +17,19 @@ from sscard.job.syntax import read_search
 def build_missing_cards(dsn: str, predicates: Iterable[Predicate], report: Report) -> list[str]:
     """Build a default card for each searched column that has none. Return a note on each."""
     targets = {
-        Target(predicate.table, search.column): None
+        Target(predicate.table, search.operand): None
         for predicate in predicates
         if predicate.needs_card and (search := read_search(predicate.text))
     }
-    return [_build(dsn, target, report) for target in targets]
+    with connect(dsn) as connection:
+        # Two spellings, such as name and name::text, may share a card.
+        return [_build(dsn, each, report) for each in targets if not has_card(connection, *each)]
 
 
 def _build(dsn: str, target: Target, report: Report) -> str:
-    card = "a card on {}({})".format(*target)
     try:
-        analyze(dsn, [target], report=report)
+        built = analyze(dsn, [target], report=report)
     except (Error, psycopg.DatabaseError) as error:
         cause = server_message(error) if isinstance(error, psycopg.Error) else str(error)
-        return f"Could not build {card}, so it keeps the stock estimate: {cause}"
-    return f"Built {card}."
+        return f"Could not build a card on {target}, so it keeps the stock estimate: {cause}"
+    return f"Built a card on {Target(built[0].table, built[0].expression)}."

@@ -19,7 +19,7 @@ Estimates = Mapping[tuple[str, str], float]
 def write_predicates(path: Path, results: list[QueryResult]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(["table", "predicate", "column", "pattern", "true_rows", "rows"])
+        writer.writerow(["table", "predicate", "operand", "pattern", "true_rows", "rows"])
         for each in distinct_predicates(results):
             search = read_search(each.predicate) or ("", "")
             writer.writerow([each.table, each.predicate, *search, each.true_rows, ""])

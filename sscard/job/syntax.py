@@ -12,13 +12,12 @@ _Node = TypeVar("_Node", bound=ast.Node)
 _WRITES = (ast.InsertStmt, ast.UpdateStmt, ast.DeleteStmt, ast.MergeStmt, ast.IntoClause)
 _SEARCH_FUNCTIONS = {"strpos", "position", "starts_with"}
 _FOLDS = {"lower", "upper"}
-_TEXT_TYPES = {"text", "varchar", "bpchar", "citext"}
 
 
 class Search(NamedTuple):
     """What a text predicate looks in, and what for, if that is one literal."""
 
-    column: str
+    operand: str
     pattern: str
 
 
@@ -67,8 +66,7 @@ def read_search(predicate: str) -> Search | None:
         elif isinstance(node, ast.FuncCall) and function_name(node) in _SEARCH_FUNCTIONS:
             sides = node.args
         if sides:
-            literal = getattr(_bare(sides[1]), "val", None)
-            return Search(deparse(_bare(sides[0])), getattr(literal, "sval", ""))
+            return Search(deparse(_unfolded(sides[0])), _literal(sides[1]))
     return None
 
 
@@ -76,12 +74,15 @@ def _operator(expression: Any) -> str:
     return str(expression.name[-1].sval)
 
 
-def _bare(node: Any) -> Any:
-    """An operand without the case folding and casts that its column's card sees through."""
+def _unfolded(node: Any) -> Any:
+    """An operand without the case folding that its card sees through."""
     if isinstance(node, ast.FuncCall) and function_name(node) in _FOLDS and node.args:
-        return _bare(node.args[0])
+        return _unfolded(node.args[0])
     if isinstance(node, ast.CollateClause):
-        return _bare(node.arg)
-    if isinstance(node, ast.TypeCast) and deparse(node.typeName).split(".")[-1] in _TEXT_TYPES:
-        return _bare(node.arg)
+        return _unfolded(node.arg)
     return node
+
+
+def _literal(node: Any) -> str:
+    constant = node.arg if isinstance(node, ast.TypeCast) else node
+    return str(getattr(getattr(constant, "val", None), "sval", ""))

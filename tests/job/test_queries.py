@@ -66,8 +66,8 @@ def test_a_folder_with_no_select_is_an_error(tmp_path):
 @pytest.mark.parametrize(
     ("predicate", "column", "pattern"),
     [
-        ("((note)::text !~~* '%a%'::text)", "note", "%a%"),
-        ("(upper((\"My Name\")::text) ~~ '%A%'::text)", '"My Name"', "%A%"),
+        ("(note !~~* '%a%'::text)", "note", "%a%"),
+        ("(upper(\"My Name\") ~~ '%A%'::text)", '"My Name"', "%A%"),
         ("((doc ->> 'title'::text) ~ '^a'::text)", "doc ->> CAST('title' AS text)", "^a"),
         ("(strpos(lower(name), 'a'::text) > 0)", "name", "a"),
         ("(POSITION(('a'::text) IN (name)) > 0)", "name", "a"),

@@ -19,7 +19,7 @@ COUNT = "SELECT count(*) FROM item WHERE name LIKE '%ab%'"
 def run(job, dsn, db, tmp_path):
     """Runs some queries, and returns the exit code, results.json and the messages."""
     db.execute("""
-        CREATE TABLE item (id int PRIMARY KEY, name varchar(40), note text)
+        CREATE TABLE item (id int PRIMARY KEY, name text, note varchar(9))
             WITH (autovacuum_enabled = off);
         INSERT INTO item SELECT id, md5(id::text), 'n' || id FROM generate_series(1, 5000) id;
         UPDATE item SET name = name || 'zq' WHERE id % 2 = 0""")
@@ -84,7 +84,7 @@ def test_another_estimator_is_injected_from_the_list_of_predicates(run, tmp_path
     run({"count": COUNT, "newest": NEWEST}, "--runs", 1)
     with (tmp_path / "out" / "predicates.csv").open(newline="") as file:
         row = next(csv.DictReader(file))
-    assert (row["table"], row["column"], row["pattern"]) == ("item", "name", "%ab%")
+    assert (row["table"], row["operand"], row["pattern"]) == ("item", "name", "%ab%")
     path = tmp_path / "mine.csv"
     path.write_text(f"Table;Predicate;Rows\r\nitem;{row['predicate']};1234\r\n", encoding="utf-16")
 
