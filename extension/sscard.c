@@ -1,45 +1,95 @@
 /*
- * The library's entry point.
+ * The library's entry point: its settings and the planner hook.
  */
 #include "postgres.h"
 
-#include "fmgr.h"
-#include "miscadmin.h"
-#include "utils/builtins.h"
-#include "utils/inval.h"
-#include "utils/syscache.h"
+#include "optimizer/paths.h"
+#include "utils/guc.h"
+
+#include "sscard.h"
 
 PG_MODULE_MAGIC;
 
-PG_FUNCTION_INFO_V1(sscard_runtime_path);
-Datum
-sscard_runtime_path(PG_FUNCTION_ARGS)
+#if PG_VERSION_NUM < 160000
+void		_PG_init(void);
+#endif
+
+bool		sscard_enabled = true;
+bool		sscard_price_matches = true;
+
+static set_rel_pathlist_hook_type previousHook;
+
+static bool
+HasPaths(RelOptInfo *rel)
 {
-	PG_RETURN_TEXT_P(cstring_to_text(psprintf("%s/sscard_runtime", pkglib_path)));
+	return rel != NULL && rel->cheapest_total_path != NULL && !IS_DUMMY_REL(rel);
 }
 
-PG_FUNCTION_INFO_V1(sscard_marker);
-Datum
-sscard_marker(PG_FUNCTION_ARGS)
+/* Look at the nearest relations first, so that many partitions stay cheap */
+static bool
+IsFirstToGetPaths(PlannerInfo *root, int rti)
 {
-	PG_RETURN_BOOL(true);
+	for (int i = rti - 1; i > 0; i--)
+		if (HasPaths(root->simple_rel_array[i]))
+			return false;
+	for (int i = rti + 1; i < root->simple_rel_array_size; i++)
+		if (HasPaths(root->simple_rel_array[i]))
+			return false;
+	return true;
 }
 
-PG_FUNCTION_INFO_V1(sscard_marker_support);
-Datum
-sscard_marker_support(PG_FUNCTION_ARGS)
+/*
+ * By the first call for a query level, every relation has a size and only this
+ * one has paths. So all estimates go in then, and only these paths are redone.
+ */
+static void
+ApplyCards(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
-	PG_RETURN_POINTER(NULL);
+	bool		resized = IsFirstToGetPaths(root, rti) && InjectEstimates(root);
+	List	   *priced = NIL;
+
+	if (!IsPlainTable(rte))
+		return;
+
+	if (sscard_enabled && sscard_price_matches)
+		priced = PriceMatches(root, rel);
+	if (resized || priced != NIL)
+		RebuildPaths(root, rel, rte);
+	if (priced != NIL)
+		KeepClauseOrder(root, priced);
 }
 
-PG_FUNCTION_INFO_V1(sscard_invalidate);
-Datum
-sscard_invalidate(PG_FUNCTION_ARGS)
+static void
+SetRelPathlist(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
-	Oid			relid = PG_GETARG_OID(0);
+	if ((sscard_enabled || IsExplaining(root)) && !IS_DUMMY_REL(rel) && CanTrySteps())
+	{
+		if (TakeCardsChanged())
+			ReleaseUnusedCards();
+		ApplyCards(root, rel, rti, rte);
+	}
 
-	/* The table may just have been dropped */
-	if (SearchSysCacheExists1(RELOID, ObjectIdGetDatum(relid)))
-		CacheInvalidateRelcacheByRelid(relid);
-	PG_RETURN_VOID();
+	if (previousHook)
+		previousHook(root, rel, rti, rte);
+}
+
+void
+_PG_init(void)
+{
+	DefineCustomBoolVariable("sscard.enabled", "Estimates text searches from cards.",
+							 NULL, &sscard_enabled, true,
+							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable("sscard.price_matches", "Costs a text search by its operator and the length of its carded text.",
+							 NULL, &sscard_price_matches, true,
+							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	InitInjected();
+	MarkGUCPrefixReserved("sscard");
+
+	InitCards();
+	InitGuard();
+	InitMarkers();
+	InitPlan();
+
+	previousHook = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = SetRelPathlist;
 }

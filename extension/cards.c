@@ -1,0 +1,258 @@
+/*
+ * This backend's cache of each table's cards.
+ *
+ * An invalidation can arrive at any lock, and a pattern's functions can plan
+ * queries of their own, so callers get copies and never pointers into it.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+#include "utils/inval.h"
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
+#include "sscard.h"
+
+/* How long something that failed is left alone */
+#define REST_MS 30000
+
+typedef struct TableCards
+{
+	Oid			relid;
+	bool		valid;
+	TimestampTz retryAt;		/* after a failure to load */
+	MemoryContext context;		/* NULL without cards */
+	List	   *cards;
+} TableCards;
+
+typedef struct Loading
+{
+	Oid			relid;
+	List	   *cards;
+} Loading;
+
+static HTAB *tables;
+static bool cardsChanged;
+
+static void
+Invalidate(TableCards *table)
+{
+	cardsChanged |= table->valid && table->cards != NIL;
+	table->valid = false;
+}
+
+static void
+InvalidateTable(Datum arg, Oid relid)
+{
+	HASH_SEQ_STATUS status;
+	TableCards *table;
+
+	if (OidIsValid(relid))
+	{
+		if ((table = hash_search(tables, &relid, HASH_FIND, NULL)) != NULL)
+			Invalidate(table);
+		return;
+	}
+
+	hash_seq_init(&status, tables);
+	while ((table = hash_seq_search(&status)) != NULL)
+		Invalidate(table);
+}
+
+void
+InitCards(void)
+{
+	HASHCTL		control = {.keysize = sizeof(Oid),.entrysize = sizeof(TableCards)};
+
+	tables = hash_create("sscard tables", 64, &control, HASH_ELEM | HASH_BLOBS);
+	CacheRegisterRelcacheCallback(InvalidateTable, 0);
+}
+
+/* Whether a card that this backend knew may have gone since the last call */
+bool
+TakeCardsChanged(void)
+{
+	bool		changed = cardsChanged;
+
+	cardsChanged = false;
+	return changed;
+}
+
+static Datum
+Field(HeapTupleHeader row, const char *name)
+{
+	bool		isnull;
+	Datum		value = GetAttributeByName(row, name, &isnull);
+
+	if (isnull)
+		elog(ERROR, "a stored card has no %s", name);
+	return value;
+}
+
+static void
+ReadImage(Card *card, HeapTupleHeader row)
+{
+	const char *fold = TextDatumGetCString(Field(row, "fold"));
+	Image	   *image = &card->images[strcmp(fold, "lower") == 0 ? FOLD_LOWER : strcmp(fold, "upper") == 0 ? FOLD_UPPER : FOLD_NONE];
+
+	strlcpy(image->hash, TextDatumGetCString(Field(row, "hash")), sizeof(image->hash));
+	image->rows = DatumGetInt64(Field(row, "rows"));
+	image->nulls = DatumGetInt64(Field(row, "nulls"));
+	image->meanLength = DatumGetFloat8(Field(row, "mean_length"));
+	card->seen.changes = DatumGetInt64(Field(row, "changes_seen"));
+	card->pendingChanges = DatumGetInt64(Field(row, "changes_pending"));
+	card->seen.deletes = DatumGetInt64(Field(row, "deletes_seen"));
+	card->seen.pages = DatumGetInt64(Field(row, "pages_seen"));
+}
+
+/* Returns NULL for a marker with no card, as CREATE TABLE ... LIKE leaves */
+static Card *
+LoadCard(Oid relid, const Marker *marker)
+{
+	Datum		args[] = {ObjectIdGetDatum(relid), CStringGetTextDatum(marker->cardId)};
+	bool		isnull;
+	Datum		rows = CallOwnFunction("_planner_images", lengthof(args), args, &isnull);
+	ArrayIterator iterator;
+	Datum		row;
+	Card	   *card;
+
+	if (isnull)
+		return NULL;
+
+	card = palloc0(sizeof(Card));
+	iterator = array_create_iterator(DatumGetArrayTypeP(rows), 0, NULL);
+	while (array_iterate(iterator, &row, &isnull))
+		ReadImage(card, DatumGetHeapTupleHeader(row));
+
+	card->collation = exprCollation(marker->expression);
+	card->expression = StripRelabels(eval_const_expressions(NULL, marker->expression));
+	fix_opfuncids(card->expression);
+	return card;
+}
+
+static void
+LoadCards(void *arg)
+{
+	Loading    *loading = arg;
+	List	   *markers = ReadMarkers(loading->relid);
+	ListCell   *lc;
+
+	foreach(lc, markers)
+	{
+		Card	   *card = LoadCard(loading->relid, lfirst(lc));
+
+		if (card != NULL)
+			loading->cards = lappend(loading->cards, card);
+	}
+}
+
+static Card
+CopyCard(const Card *card)
+{
+	Card		copy = *card;
+
+	copy.expression = copyObject(card->expression);
+	return copy;
+}
+
+static void
+StoreCards(TableCards *table, List *cards)
+{
+	MemoryContext caller;
+	ListCell   *lc;
+
+	if (table->context != NULL)
+		MemoryContextDelete(table->context);
+	table->context = NULL;
+	table->cards = NIL;
+	if (cards == NIL)
+		return;
+
+	table->context = AllocSetContextCreate(CacheMemoryContext, "sscard cards", ALLOCSET_SMALL_SIZES);
+	caller = MemoryContextSwitchTo(table->context);
+	foreach(lc, cards)
+	{
+		Card	   *card = palloc(sizeof(Card));
+
+		*card = CopyCard(lfirst(lc));
+		table->cards = lappend(table->cards, card);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static TimestampTz
+EndOfRest(void)
+{
+	return TimestampTzPlusMilliseconds(GetCurrentTimestamp(), REST_MS);
+}
+
+static void
+Reload(TableCards *table)
+{
+	Loading		loading = {table->relid, NIL};
+	ErrorData  *error;
+
+	/* An invalidation during the load clears valid, and a cancel leaves it due */
+	table->valid = true;
+	table->retryAt = GetCurrentTimestamp();
+
+	error = TryStep(LoadCards, &loading);
+	StoreCards(table, error == NULL ? loading.cards : NIL);
+	table->retryAt = error == NULL ? 0 : EndOfRest();
+	if (error != NULL)
+		WarnOfFailure(error);
+}
+
+static List *
+GetCards(Oid relid)
+{
+	bool		found;
+	TableCards *table = hash_search(tables, &relid, HASH_ENTER, &found);
+
+	if (!found)
+		*table = (TableCards) {.relid = relid};
+
+	/* A transaction that already holds its locks would not hear of a new card */
+	AcceptInvalidationMessages();
+	if (!table->valid || (table->retryAt != 0 && table->retryAt <= GetCurrentTimestamp()))
+		Reload(table);
+	return table->cards;
+}
+
+bool
+FindCard(Oid relid, Node *expression, Card *card)
+{
+	List	   *cards = GetCards(relid);
+	ListCell   *lc;
+
+	foreach(lc, cards)
+	{
+		if (equal(((Card *) lfirst(lc))->expression, expression))
+		{
+			*card = CopyCard(lfirst(lc));
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Keeps a failing image from costing time and a warning in every query */
+void
+RestImage(Oid relid, const Image *image)
+{
+	List	   *cards = GetCards(relid);
+	ListCell   *lc;
+
+	foreach(lc, cards)
+	{
+		Image	   *images = ((Card *) lfirst(lc))->images;
+
+		for (int fold = 0; fold < FOLD_COUNT; fold++)
+			if (strcmp(images[fold].hash, image->hash) == 0)
+				images[fold].retryAt = EndOfRest();
+	}
+}

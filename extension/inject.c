@@ -1,0 +1,287 @@
+/*
+ * Puts estimates into the planner.
+ *
+ * PostgreSQL has no hook for a clause's selectivity, but it caches one in each
+ * RestrictInfo and trusts it from then on. So we overwrite those, clear the
+ * ones that were derived from them, and size the relations again.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "parser/parsetree.h"
+
+#include "sscard.h"
+
+/* Sibling clauses that one image can estimate together */
+typedef struct Group
+{
+	Estimate	estimate;
+	List	   *clauses;
+} Group;
+
+static bool InjectAnd(PlannerInfo *root, RelOptInfo *rel, List *clauses);
+
+static void
+SetSelectivity(RestrictInfo *rinfo, Selectivity selectivity)
+{
+	rinfo->norm_selec = rinfo->outer_selec = selectivity;
+}
+
+static Selectivity
+Either(Selectivity a, Selectivity b)
+{
+	return a + b - a * b;
+}
+
+static List *
+AddToGroups(List *groups, RestrictInfo *rinfo, const Estimate *estimate, bool isOr)
+{
+	Group	   *group;
+	ListCell   *lc;
+
+	foreach(lc, groups)
+	{
+		Estimate   *joint = &((Group *) lfirst(lc))->estimate;
+		Search	   *combined = NULL;
+
+		if (equal(joint->search->match->card.expression, estimate->search->match->card.expression) &&
+			strcmp(joint->search->match->image->hash, estimate->search->match->image->hash) == 0)
+			combined = CombineSearches(joint->search, estimate->search, isOr);
+		if (combined == NULL)
+			continue;
+
+		joint->search = combined;
+		joint->stock = isOr ? Either(joint->stock, estimate->stock) : joint->stock * estimate->stock;
+		group = lfirst(lc);
+		group->clauses = lappend(group->clauses, rinfo);
+		return groups;
+	}
+
+	group = palloc(sizeof(Group));
+	*group = (Group) {*estimate, list_make1(rinfo)};
+	return lappend(groups, group);
+}
+
+/* Keeps the groups of several clauses that have a joint estimate */
+static List *
+EstimateGroups(PlannerInfo *root, RelOptInfo *rel, List *groups)
+{
+	ListCell   *lc;
+
+	foreach(lc, groups)
+	{
+		Group	   *group = lfirst(lc);
+
+		if (list_length(group->clauses) > 1)
+			EstimateSearch(root, rel, &group->estimate);
+		if (list_length(group->clauses) == 1 || !group->estimate.found)
+			groups = foreach_delete_current(groups, lc);
+	}
+	return groups;
+}
+
+/*
+ * The planner multiplies the selectivities of an AND. The rarest clause keeps
+ * its own, and the others share what takes the product to the joint estimate.
+ */
+static void
+ShareSelectivity(const Group *group)
+{
+	RestrictInfo *rarest = linitial(group->clauses);
+	Selectivity rest;
+	ListCell   *lc;
+
+	foreach(lc, group->clauses)
+		if (lfirst_node(RestrictInfo, lc)->norm_selec < rarest->norm_selec)
+			rarest = lfirst(lc);
+	if (rarest->norm_selec == 0)
+		return;
+
+	rest = Min(1, group->estimate.selectivity / rarest->norm_selec);
+	foreach(lc, group->clauses)
+		if (lfirst(lc) != rarest)
+			SetSelectivity(lfirst(lc), pow(rest, 1.0 / (list_length(group->clauses) - 1)));
+}
+
+/* The arms keep their own selectivities, which bitmap scans need */
+static Selectivity
+OrSelectivity(PlannerInfo *root, List *arms, List *groups)
+{
+	Selectivity selectivity = 0;
+	ListCell   *lc;
+
+	foreach(lc, groups)
+	{
+		selectivity = Either(selectivity, ((Group *) lfirst(lc))->estimate.selectivity);
+		arms = list_difference_ptr(arms, ((Group *) lfirst(lc))->clauses);
+	}
+	foreach(lc, arms)
+		selectivity = Either(selectivity, clause_selectivity(root, lfirst(lc), 0, JOIN_INNER, NULL));
+	return selectivity;
+}
+
+static bool InjectOr(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo);
+
+/* Injects into each of the siblings under an AND or an OR, and groups them */
+static bool
+InjectEach(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool isOr, List **groups)
+{
+	bool		changed = false;
+	ListCell   *lc;
+
+	foreach(lc, siblings)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+		Estimate   *estimate;
+
+		/* The planner marks a redundant clause with a selectivity above 1 */
+		if (is_andclause(rinfo))
+			changed |= InjectAnd(root, rel, ((BoolExpr *) rinfo)->args);
+		else if (!IsA(rinfo, RestrictInfo) || rinfo->pseudoconstant || rinfo->norm_selec > 1)
+			continue;
+		else if (rinfo->orclause != NULL)
+			changed |= InjectOr(root, rel, rinfo);
+		else if ((estimate = EstimateClause(root, rel, rinfo)) != NULL)
+		{
+			CHECK_FOR_INTERRUPTS();
+			SetSelectivity(rinfo, estimate->selectivity);
+			if (estimate->search != NULL)
+				*groups = AddToGroups(*groups, rinfo, estimate, isOr);
+			changed = true;
+		}
+	}
+	return changed;
+}
+
+static bool
+InjectAnd(PlannerInfo *root, RelOptInfo *rel, List *clauses)
+{
+	List	   *groups = NIL;
+	ListCell   *lc;
+
+	if (!InjectEach(root, rel, clauses, false, &groups))
+		return false;
+
+	groups = EstimateGroups(root, rel, groups);
+	foreach(lc, groups)
+		ShareSelectivity(lfirst(lc));
+	return true;
+}
+
+static bool
+InjectOr(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
+{
+	List	   *arms = ((BoolExpr *) rinfo->orclause)->args;
+	List	   *groups = NIL;
+
+	check_stack_depth();
+	if (!InjectEach(root, rel, arms, true, &groups))
+		return false;
+
+	/* An OR across relations has to wait for its join */
+	groups = bms_equal(rinfo->clause_relids, rel->relids) ? EstimateGroups(root, rel, groups) : NIL;
+	SetSelectivity(rinfo, groups == NIL ? -1 : OrSelectivity(root, arms, groups));
+	return true;
+}
+
+static Expr *
+FirstLeaf(Expr *clause)
+{
+	while (is_orclause(clause) || is_andclause(clause))
+		clause = linitial(((BoolExpr *) clause)->args);
+	return clause;
+}
+
+static bool
+ContainsNode(Node *tree, void *node)
+{
+	return tree == node || (IsA(tree, BoolExpr) && expression_tree_walker(tree, ContainsNode, node));
+}
+
+/*
+ * From an OR across relations, the planner copies each relation's part into
+ * its restrictions, and divides the OR's selectivity by theirs so as not to
+ * count them twice. Redo that. A copy shares its leaves with the original.
+ */
+static void
+DiscountExtractedClauses(PlannerInfo *root, RestrictInfo *joinOr)
+{
+	Selectivity selectivity = clause_selectivity(root, (Node *) joinOr, 0, JOIN_INNER, NULL);
+	int			rti = -1;
+	ListCell   *lc;
+
+	while ((rti = bms_next_member(joinOr->clause_relids, rti)) >= 0)
+	{
+		RelOptInfo *rel = root->simple_rel_array[rti];
+
+		foreach(lc, rel == NULL ? NIL : rel->baserestrictinfo)
+		{
+			RestrictInfo *rinfo = lfirst(lc);
+			Selectivity extracted;
+
+			if (rinfo->orclause == NULL || !ContainsNode((Node *) joinOr->clause, FirstLeaf(rinfo->clause)))
+				continue;
+			extracted = clause_selectivity(root, (Node *) rinfo, 0, JOIN_INNER, NULL);
+			if (extracted > 0)
+				selectivity = Min(1, selectivity / extracted);
+		}
+	}
+	joinOr->norm_selec = selectivity;
+}
+
+/* Before the joins are planned, only extraction caches a join clause's selectivity */
+static List *
+AddDiscountedOrs(List *discounted, RelOptInfo *rel)
+{
+	ListCell   *lc;
+
+	foreach(lc, rel->joininfo)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+
+		if (rinfo->orclause != NULL && rinfo->norm_selec >= 0 && bms_membership(rinfo->clause_relids) == BMS_MULTIPLE)
+			discounted = list_append_unique_ptr(discounted, rinfo);
+	}
+	return discounted;
+}
+
+/* Returns whether any estimate went in */
+bool
+InjectEstimates(PlannerInfo *root)
+{
+	List	   *discounted = NIL;
+	Relids		restricted = NULL;
+	bool		joinsChanged = false;
+	ListCell   *lc;
+
+	for (int rti = 1; rti < root->simple_rel_array_size; rti++)
+	{
+		RelOptInfo *rel = root->simple_rel_array[rti];
+
+		if (rel == NULL || (rel->baserestrictinfo == NIL && rel->joininfo == NIL) || !IS_SIMPLE_REL(rel) || IS_DUMMY_REL(rel))
+			continue;
+
+		if (rel->joininfo != NIL)
+		{
+			discounted = AddDiscountedOrs(discounted, rel);
+			joinsChanged |= InjectAnd(root, rel, rel->joininfo);
+		}
+
+		/* A parent's size comes from its children; its own clauses matter only to the discount */
+		if ((rel->joininfo != NIL || !planner_rt_fetch(rti, root)->inh) && InjectAnd(root, rel, rel->baserestrictinfo))
+			restricted = bms_add_member(restricted, rti);
+	}
+
+	foreach(lc, discounted)
+		if (lfirst_node(RestrictInfo, lc)->norm_selec < 0)
+			DiscountExtractedClauses(root, lfirst(lc));
+	if (restricted == NULL)
+		return joinsChanged;
+
+	ResizeRelations(root, restricted);
+	return true;
+}

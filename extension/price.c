@@ -1,0 +1,145 @@
+/*
+ * Prices a match on carded text by its operator and the text's mean length.
+ * PostgreSQL charges one operator for it, as for comparing two integers.
+ */
+#include "postgres.h"
+
+#include "nodes/nodeFuncs.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "utils/builtins.h"
+#include "utils/pg_locale.h"
+#include "utils/selfuncs.h"
+
+#include "sscard.h"
+
+/* In multiples of cpu_operator_cost, as benchmarks/match_cost.py measures them */
+typedef struct Price
+{
+	double		perRow;
+	double		perByte;
+} Price;
+
+static const Price matchPrices[] = {
+	[SYNTAX_LIKE] = {2, 0.15},
+	[SYNTAX_REGEX] = {30, 0.6},
+	[SYNTAX_SUBSTRING] = {6, 0.05},
+	[SYNTAX_PREFIX] = {4, 0}
+};
+static const Price asciiFoldPrice = {6, 0.1};
+static const Price localeFoldPrice = {20, 1};
+
+static double
+Operators(Price price, const Match *match)
+{
+	return price.perRow + price.perByte * match->image->meanLength;
+}
+
+static bool
+FoldsAsciiOnly(Oid collation)
+{
+#if PG_VERSION_NUM >= 180000
+	return pg_newlocale_from_collation(collation)->ctype_is_c;
+#else
+	return lc_ctype_is_c(collation);
+#endif
+}
+
+static int
+CountPatterns(PlannerInfo *root, const Predicate *predicate)
+{
+	if (!predicate->isArray)
+		return 1;
+#if PG_VERSION_NUM >= 170000
+	return estimate_array_length(root, predicate->pattern);
+#else
+	return estimate_array_length(predicate->pattern);
+#endif
+}
+
+/* A LIKE with no leading wildcard gives up on most rows at their first byte */
+static Syntax
+MatchingWork(const Predicate *predicate)
+{
+	Const	   *pattern = (Const *) predicate->pattern;
+
+	if (predicate->syntax == SYNTAX_LIKE && !predicate->isArray && IsA(pattern, Const) && !pattern->constisnull &&
+		*TextDatumGetCString(pattern->constvalue) != '%')
+		return SYNTAX_PREFIX;
+	return predicate->syntax;
+}
+
+/* What one row costs beyond the stock charge */
+static Cost
+Surcharge(PlannerInfo *root, const Predicate *predicate, const Match *match)
+{
+	double		fold = Operators(FoldsAsciiOnly(predicate->collation) ? asciiFoldPrice : localeFoldPrice, match);
+	double		each = Operators(matchPrices[MatchingWork(predicate)], match) - 1;
+	double		once = match->wrapper == FOLD_NONE ? 0 : fold - 1;
+	double		notNull = 1 - match->image->nulls / Max(match->image->rows, 1);
+
+	/* ILIKE folds the row for each pattern; a regex is compiled to ignore case */
+	if (predicate->ignoreCase && predicate->syntax == SYNTAX_LIKE)
+		each += fold;
+	return (once + each * CountPatterns(root, predicate)) * notNull * cpu_operator_cost;
+}
+
+static Cost
+ClauseSurcharge(PlannerInfo *root, RelOptInfo *rel, Node *clause)
+{
+	Cost		surcharge = 0;
+	Predicate	predicate;
+	Match	   *match;
+	const char *reason;
+	ListCell   *lc;
+
+	if (is_orclause(clause) || is_andclause(clause))
+	{
+		foreach(lc, ((BoolExpr *) clause)->args)
+			surcharge += ClauseSurcharge(root, rel, lfirst(lc));
+	}
+	else if (RecognizePredicate(clause, &predicate) && (match = MatchCard(root, rel, &predicate, &reason)) != NULL)
+		surcharge = Surcharge(root, &predicate, match);
+	return surcharge;
+}
+
+/* Raises the costs that the table's paths are built from, and returns the clauses raised */
+List *
+PriceMatches(PlannerInfo *root, RelOptInfo *rel)
+{
+	List	   *priced = NIL;
+	ListCell   *lc;
+
+	foreach(lc, rel->baserestrictinfo)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+		Cost		surcharge = ClauseSurcharge(root, rel, (Node *) rinfo->clause);
+
+		if (surcharge <= 0)
+			continue;
+		rinfo->eval_cost.per_tuple += surcharge;
+		rel->baserestrictcost.per_tuple += surcharge;
+		NoteSurcharge(surcharge * rel->tuples);
+		priced = lappend(priced, rinfo);
+	}
+	return priced;
+}
+
+/*
+ * A scan runs its filters cheapest first, and queries do lean on that, as in
+ * "doc LIKE '{%' AND doc::jsonb ? 'key'". So once the paths are costed, a match
+ * gets its stock cost back, plus enough to let single comparisons go first.
+ */
+void
+KeepClauseOrder(PlannerInfo *root, List *priced)
+{
+	ListCell   *lc;
+
+	foreach(lc, priced)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+
+		cost_qual_eval_node(&rinfo->eval_cost, (Node *) rinfo->clause, root);
+		rinfo->eval_cost.per_tuple = Max(rinfo->eval_cost.per_tuple, 1.01 * cpu_operator_cost);
+	}
+}
