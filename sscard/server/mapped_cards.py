@@ -84,7 +84,7 @@ def _map_stored_card(image: str, path: str) -> _Mapping | None:
 
 
 def _write_chunks(image: str, path: str) -> bool:
-    query = plpy.prepare("SELECT sscard._image_chunks($1) AS data", ["pg_catalog.text"])
+    query = plpy.prepare("SELECT * FROM sscard._image_chunks($1) data", ["pg_catalog.text"])
     stored = False
     with open(path, "wb") as file:
         for chunk in plpy.cursor(query, [image.partition("_")[2]]):
