@@ -33,11 +33,20 @@ UnmapUnusedFiles(void *arg)
 }
 
 /* A failure here costs only space, and the next change tries again */
+static void
+TryToRelease(void (*step) (void *))
+{
+	ErrorData  *error = TryStep(step, NULL);
+
+	if (error != NULL)
+		elog(DEBUG1, "sscard could not release unused cards: %s", error->message);
+}
+
 void
 ReleaseUnusedCards(void)
 {
-	(void) TryStep(DeleteUnusedFiles, NULL);
-	(void) TryStep(UnmapUnusedFiles, NULL);
+	TryToRelease(DeleteUnusedFiles);
+	TryToRelease(UnmapUnusedFiles);
 }
 
 PG_FUNCTION_INFO_V1(sscard_invalidate);

@@ -39,7 +39,7 @@ CREATE FUNCTION sscard._unused_cache_files() RETURNS text[]
 AS $$
     SELECT ARRAY(
         SELECT 'base/pgsql_tmp/' || name
-        FROM pg_ls_dir('base/pgsql_tmp', missing_ok => true, include_dot_dirs => false) AS name
+        FROM pg_ls_dir('base/pgsql_tmp', true, false) AS name  -- it may not exist yet
         LEFT JOIN pg_database ON oid::text = split_part(name, '_', 4)
         WHERE starts_with(name, 'pgsql_tmp_sscard_')
           AND (datname IS NULL
