@@ -96,7 +96,7 @@ def _leaves_rows_open(connection: Connection, select: Any) -> bool:
         any(_is_limited(inner) for inner in selects[1:])
         or any(any(inner.distinctClause or ()) for inner in selects)
         or any(call.over or _collects_unordered(call) for call in calls)
-        or any(True for _ in find(select, ast.RangeTableSample))
+        or any(find(select, ast.RangeTableSample))
         or _any_volatile(connection, [function_name(call) for call in calls])
     )
 

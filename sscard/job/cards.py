@@ -17,13 +17,17 @@ from sscard.job.syntax import read_search
 def build_missing_cards(dsn: str, predicates: Iterable[Predicate], report: Report) -> list[str]:
     """Build a default card for each searched column that has none. Return a note on each."""
     targets = {
-        Target(predicate.table, search.operand): None
+        (predicate.table, search.operand): None
         for predicate in predicates
         if predicate.needs_card and (search := read_search(predicate.text))
     }
     with connect(dsn) as connection:
         # Two spellings, such as name and name::text, may share a card.
-        return [_build(dsn, each, report) for each in targets if not has_card(connection, *each)]
+        return [
+            _build(dsn, Target(*each), report)
+            for each in targets
+            if not has_card(connection, *each)
+        ]
 
 
 def _build(dsn: str, target: Target, report: Report) -> str:

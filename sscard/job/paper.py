@@ -69,7 +69,7 @@ def _conjunction(parts: list[Any]) -> Any:
 
 def _filtered_table(condition: Any, tables: list[Any], columns_of: ColumnsOf) -> str | None:
     """The alias of the one table that a condition reads. Joins and subqueries have none."""
-    if any(True for _ in find(condition, ast.SubLink)):
+    if any(find(condition, ast.SubLink)):
         return None
     owners = {_owner(column, tables, columns_of) for column in find(condition, ast.ColumnRef)}
     return owners.pop() if len(owners) == 1 else None

@@ -29,7 +29,9 @@ def find_predicates(connection: Connection, query: str) -> list[Predicate]:
         rows = connection.execute(
             "SELECT relation::oid, relation::text, predicate, stock_rows,"
             "  coalesce(sscard_rows, stock_rows), coalesce(starts_with(reason, 'no card'), false)"
-            " FROM sscard.explain(%s) WHERE card IS NOT NULL OR starts_with(reason, 'no card')",
+            " FROM sscard.explain(%s)"
+            " WHERE stock_rows IS NOT NULL"
+            "  AND (card IS NOT NULL OR starts_with(reason, 'no card'))",
             [query],
         )
         predicates = [Predicate(*row) for row in rows]

@@ -58,14 +58,14 @@ def why_not_select(text: str) -> str | None:
 
 
 def read_search(predicate: str) -> Search | None:
-    """The column or expression whose card would estimate a predicate such as `upper(c) ~~ 'A%'`."""
+    """Take apart a predicate such as `upper(c) ~~ 'A%'`. None means that no card would help."""
     for node in find(parse(f"SELECT {predicate}"), ast.Node):
         sides: Any = None
         if isinstance(node, ast.A_Expr) and _operator(node).strip("!*") in {"~", "~~", "^@"}:
             sides = node.lexpr, node.rexpr
         elif isinstance(node, ast.FuncCall) and function_name(node) in _SEARCH_FUNCTIONS:
             sides = node.args
-        if sides:
+        if sides and not any(find(sides[1], ast.ColumnRef)):
             return Search(deparse(_unfolded(sides[0])), _literal(sides[1]))
     return None
 
