@@ -20,7 +20,6 @@
 #include "parser/parse_func.h"
 #include "parser/parse_utilcmd.h"
 #include "parser/parser.h"
-#include "storage/lmgr.h"
 #include "tcop/utility.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
@@ -121,6 +120,7 @@ check_expression(Node *expression, const char *source)
 				 errmsg("\"%s\" must use ordinary columns of the table, by name", source)));
 }
 
+/* The caller has locked the table */
 static Node *
 parse(Oid relid, const char *source)
 {
@@ -128,7 +128,6 @@ parse(Oid relid, const char *source)
 	SavedUser	saved = sscard_become(has_privs_of_role(GetUserId(), owner) ? owner : GetUserId());
 	Node	   *expression;
 
-	LockRelationOid(relid, AccessShareLock);
 	expression = resolve(relid, source);
 	sscard_restore_user(saved);
 
@@ -183,11 +182,15 @@ sscard_normalize(PG_FUNCTION_ARGS)
 {
 	Oid			relid = PG_GETARG_OID(0);
 	const char *source = TextDatumGetCString(PG_GETARG_DATUM(1));
+	Relation	table = relation_open(relid, AccessShareLock);
+	text	   *normalized;
 
 	/* A column's exact name needs no quotes */
 	if (get_attnum(relid, source) > 0)
 		source = quote_identifier(source);
-	PG_RETURN_TEXT_P(deparse(relid, parse(relid, source)));
+	normalized = deparse(relid, parse(relid, source));
+	relation_close(table, AccessShareLock);
+	PG_RETURN_TEXT_P(normalized);
 }
 
 PG_FUNCTION_INFO_V1(sscard_expression);
@@ -224,6 +227,7 @@ sscard_create_marker(PG_FUNCTION_ARGS)
 	Oid			relid = PG_GETARG_OID(0);
 	char	   *source = TextDatumGetCString(PG_GETARG_DATUM(1));
 	char	   *card = TextDatumGetCString(PG_GETARG_DATUM(2));
+	Relation	table = relation_open(relid, ShareUpdateExclusiveLock);
 	Node	   *expression = parse(relid, source);
 	Const	   *id = makeConst(TEXTOID, -1, DEFAULT_COLLATION_OID, -1,
 							   CStringGetTextDatum(card), false, false);
@@ -243,6 +247,7 @@ sscard_create_marker(PG_FUNCTION_ARGS)
 	utility->commandType = CMD_UTILITY;
 	utility->utilityStmt = (Node *) statement;
 	utility->stmt_location = -1;
+	relation_close(table, NoLock);
 	ProcessUtility(utility, source, false, PROCESS_UTILITY_QUERY, NULL, NULL, None_Receiver, NULL);
 	PG_RETURN_VOID();
 }

@@ -13,7 +13,6 @@
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "parser/parse_func.h"
-#include "storage/lmgr.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
@@ -74,14 +73,6 @@ sscard_restrict_search_path(void)
 					  GUC_ACTION_SAVE, true, 0, false);
 }
 
-static void
-check_owner(Oid relid)
-{
-	if (!has_privs_of_role(GetUserId(), sscard_table_owner(relid)))
-		aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relid)),
-					   get_rel_name(relid));
-}
-
 static FmgrInfo *
 find_unchecked_twin(FmgrInfo *gate)
 {
@@ -112,10 +103,9 @@ sscard_for_owner(PG_FUNCTION_ARGS)
 	Oid			relid = PG_ARGISNULL(0) ? InvalidOid : PG_GETARG_OID(0);
 	Datum		result;
 
-	/* A stranger gets no lock, and the owner may change while we wait for it */
-	check_owner(relid);
-	LockRelationOid(relid, AccessShareLock);
-	check_owner(relid);
+	if (!has_privs_of_role(GetUserId(), sscard_table_owner(relid)))
+		aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relid)),
+					   get_rel_name(relid));
 
 	if (fcinfo->flinfo->fn_extra == NULL)
 		fcinfo->flinfo->fn_extra = find_unchecked_twin(fcinfo->flinfo);

@@ -1,5 +1,6 @@
 -- A card can reveal its column, so these tables are granted to nobody. Row-level security with
 -- no policy also keeps out pg_read_all_data, whom a carded table's own policies would stop.
+-- They have no foreign keys, because a parallel restore fills them in any order.
 
 -- One row a card. Its expression is in its marker, where PostgreSQL follows renames.
 CREATE TABLE sscard._card (
@@ -20,7 +21,7 @@ CREATE INDEX ON sscard._card (relid);
 
 -- One row a card file: of the text as it is, and as lower() and upper() fold it.
 CREATE TABLE sscard._image (
-    card_id text REFERENCES sscard._card ON DELETE CASCADE,
+    card_id text,
     fold text CHECK (fold IN ('none', 'lower', 'upper')),
     hash text NOT NULL CHECK (hash ~ '^[0-9a-f]{64}$'),
     size bigint NOT NULL,
@@ -36,12 +37,10 @@ CREATE TABLE sscard._chunk (
     fold text,
     seq int,
     data bytea NOT NULL,
-    PRIMARY KEY (card_id, fold, seq),
-    FOREIGN KEY (card_id, fold) REFERENCES sscard._image ON DELETE CASCADE
+    PRIMARY KEY (card_id, fold, seq)
 );
 
--- The tracking trigger writes the next two tables directly, so they can have no index, and a
--- foreign key would make writers wait for a refresh.
+-- The tracking trigger writes the next two tables directly, so they can have no index.
 
 -- The values of a card's columns in added and removed rows, row after row.
 CREATE TABLE sscard._change (

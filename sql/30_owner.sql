@@ -15,16 +15,9 @@ CREATE FUNCTION sscard._read_as_owner(relation regclass, query text, text[], tex
 CREATE FUNCTION sscard._owns(relation regclass) RETURNS boolean LANGUAGE sql STABLE
 RETURN (SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = relation);
 
-CREATE FUNCTION sscard._fail(code text, message text, hint text DEFAULT NULL) RETURNS void
-    LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
-AS $$
-BEGIN
-    IF hint IS NULL THEN
-        RAISE USING ERRCODE = code, MESSAGE = message;
-    END IF;
-    RAISE USING ERRCODE = code, MESSAGE = message, HINT = hint;
-END
-$$;
+-- Raises an error with no CONTEXT: our call stack says nothing about a user's mistake.
+CREATE FUNCTION sscard._fail(sqlstate text, message text, hint text DEFAULT '') RETURNS void
+    AS 'MODULE_PATHNAME', 'sscard_fail' LANGUAGE c STRICT;
 
 -- Python returns its errors for this to raise, which keeps tracebacks out of them.
 CREATE FUNCTION sscard._raise_if(failure text[]) RETURNS void LANGUAGE sql STRICT

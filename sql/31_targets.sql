@@ -61,11 +61,11 @@ CREATE FUNCTION sscard._check_owner(relation regclass) RETURNS void
 AS $$
 BEGIN
     IF relation IS NULL THEN
-        RAISE null_value_not_allowed USING MESSAGE = 'the table must not be NULL';
+        PERFORM sscard._fail('22004', 'the table must not be NULL');
     ELSIF sscard._owns(relation) IS NULL THEN
-        RAISE undefined_table USING MESSAGE = format('relation %s does not exist', relation);
+        PERFORM sscard._fail('42P01', format('relation %s does not exist', relation));
     ELSIF NOT sscard._owns(relation) THEN
-        RAISE insufficient_privilege USING MESSAGE = format('must be owner of table %s', relation);
+        PERFORM sscard._fail('42501', format('must be owner of table %s', relation));
     END IF;
 END
 $$;
@@ -78,22 +78,16 @@ BEGIN
     PERFORM sscard._check_owner(member) FROM sscard._family(relation) member;
 
     IF NOT EXISTS (SELECT FROM sscard._family(relation)) THEN
-        RAISE wrong_object_type USING
-            MESSAGE = format('%s cannot have a card', relation),
-            HINT = (
-                SELECT CASE
-                    WHEN relpersistence = 't' THEN 'Temporary tables are not supported.'
-                    WHEN relkind = 'p' THEN 'Cards belong to partitions, and it has no local one.'
-                    WHEN relkind = 'v' THEN 'Analyze the tables that the view reads.'
-                    WHEN relkind = 'f' THEN
-                        'Analyze the table on its own server, and set use_remote_estimate.'
-                    ELSE 'Name a table or a materialized view.'
-                END
-                FROM pg_class WHERE oid = relation);
+        PERFORM sscard._fail('42809', format('%s cannot have a card', relation), CASE
+            WHEN relpersistence = 't' THEN 'Temporary tables are not supported.'
+            WHEN relkind = 'p' THEN 'Cards belong to partitions, and it has no local one.'
+            WHEN relkind = 'v' THEN 'Analyze the tables that the view reads.'
+            WHEN relkind = 'f' THEN 'Analyze it on its own server, and set use_remote_estimate.'
+            ELSE 'Name a table or a materialized view.' END)
+        FROM pg_class WHERE oid = relation;
     ELSIF expression IS NULL AND NOT EXISTS (SELECT FROM sscard._text_columns(relation)) THEN
-        RAISE no_data_found USING
-            MESSAGE = format('%s has no text column', relation),
-            HINT = 'Name an expression that gives text.';
+        PERFORM sscard._fail(
+            'P0002', format('%s has no text column', relation), 'Name an expression of text.');
     END IF;
 END
 $$;
@@ -116,7 +110,7 @@ END;
 
 CREATE FUNCTION sscard._fail_no_card(relation regclass, expression text) RETURNS void LANGUAGE sql
 RETURN sscard._fail(
-    'undefined_object',
+    '42704',
     format('%s has no card%s', relation, ' on ' || expression),
     'sscard.stats lists the cards, and sscard.analyze builds one.');
 

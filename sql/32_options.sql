@@ -18,13 +18,18 @@ CREATE FUNCTION sscard._bytes(options jsonb, name text, most text) RETURNS bigin
     LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp
 AS $$
 DECLARE
-    bytes bigint := pg_size_bytes(options ->> name);
+    bytes bigint;
 BEGIN
+    bytes := pg_size_bytes(options ->> name);
     IF bytes NOT BETWEEN 1 AND pg_size_bytes(most) THEN
-        RAISE invalid_parameter_value USING
-            MESSAGE = format('%s must be between 1 byte and %s', name, most);
+        RAISE numeric_value_out_of_range;
     END IF;
     RETURN bytes;
+EXCEPTION WHEN data_exception THEN
+    PERFORM sscard._fail(
+        '22023',
+        format('%s must be a size from 1 byte to %s, not %L', name, most, options ->> name),
+        'Give a number of bytes, or a size such as ''8MB''.');
 END
 $$;
 

@@ -39,9 +39,10 @@ BEGIN
             PERFORM pg_sleep(0.2);
         END;
     END LOOP;
-    RAISE lock_not_available USING
-        MESSAGE = format('could not lock %s to change its tracking triggers', relation),
-        HINT = 'Try again when the long transactions that use the table have ended.';
+    PERFORM sscard._fail(
+        '55P03',
+        format('could not lock %s to change its tracking triggers', relation),
+        'Try again when the long transactions that use the table have ended.');
 END
 $$;
 

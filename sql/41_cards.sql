@@ -4,33 +4,10 @@ CREATE FUNCTION sscard._create_marker(relation regclass, expression text, card t
     AS 'MODULE_PATHNAME', 'sscard_create_marker' LANGUAGE c STRICT;
 
 -- Held until commit by whoever builds, refreshes or drops a card, even one that is yet to be.
+-- It comes before any lock on the table, so that those who wait for it hold up nobody.
 CREATE FUNCTION sscard._card_key(relation regclass, expression text) RETURNS bigint
     LANGUAGE sql IMMUTABLE
 RETURN hashtextextended(expression, relation::oid::bigint);
-
--- The card's id, after making its marker and its row where they are missing.
-CREATE FUNCTION sscard._register(relation regclass, expression text, options jsonb) RETURNS text
-    LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
-AS $$
-DECLARE
-    card text := sscard._card_id(relation, expression);
-BEGIN
-    IF card IS NULL THEN
-        card := replace(gen_random_uuid()::text, '-', '');
-        PERFORM sscard._create_marker(relation, expression, card);
-        EXECUTE format('ALTER STATISTICS sscard.%I SET STATISTICS 0', 'card_' || card);
-    END IF;
-
-    INSERT INTO sscard._card (id, relid, options) VALUES (card, relation, options)
-        ON CONFLICT (id) DO NOTHING;
-    IF NOT EXISTS (SELECT FROM sscard._card WHERE id = card AND relid = relation) THEN
-        RAISE object_not_in_prerequisite_state USING
-            MESSAGE = format('statistics object sscard.card_%s is not on its own table', card),
-            HINT = 'Drop that statistics object, and try again.';
-    END IF;
-    RETURN card;
-END
-$$;
 
 -- Remove whatever is left of a card. The table, or the marker, may be gone already.
 CREATE FUNCTION sscard._forget(card text, relation regclass) RETURNS void
@@ -40,7 +17,6 @@ BEGIN
     -- A marker alone proves nothing: some releases let anyone make one under any name.
     IF NOT EXISTS (SELECT FROM sscard._card WHERE id = card AND relid <> relation) THEN
         PERFORM sscard._stop_tracking(relation, card);
-        -- Not left to the foreign keys, which sleep when session_replication_role is replica.
         DELETE FROM sscard._chunk WHERE card_id = card;
         DELETE FROM sscard._image WHERE card_id = card;
         DELETE FROM sscard._card WHERE id = card;
@@ -52,19 +28,41 @@ BEGIN
 END
 $$;
 
+-- The card's id, after making its marker and its row where they are missing.
+CREATE FUNCTION sscard._register(relation regclass, expression text, options jsonb) RETURNS text
+    LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+    card text := sscard._card_id(relation, expression);
+BEGIN
+    -- A partial restore can bring a card without its marker.
+    PERFORM sscard._forget(id, relid) FROM sscard._card c
+    WHERE relid = relation AND NOT EXISTS (SELECT FROM sscard._marker WHERE card_id = c.id);
+
+    IF card IS NULL THEN
+        card := replace(gen_random_uuid()::text, '-', '');
+        PERFORM sscard._create_marker(relation, expression, card);
+        EXECUTE format('ALTER STATISTICS sscard.%I SET STATISTICS 0', 'card_' || card);
+    END IF;
+
+    INSERT INTO sscard._card (id, relid, options) VALUES (card, relation, options)
+        ON CONFLICT (id) DO NOTHING;
+    IF NOT EXISTS (SELECT FROM sscard._card WHERE id = card AND relid = relation) THEN
+        PERFORM sscard._fail(
+            '55000',
+            format('statistics object sscard.card_%s is not on its own table', card),
+            'Drop that statistics object, and try again.');
+    END IF;
+    RETURN card;
+END
+$$;
+
 CREATE FUNCTION sscard._drop(relation regclass, expression text) RETURNS void
     AS 'MODULE_PATHNAME', 'sscard_for_owner' LANGUAGE c;
 
 CREATE FUNCTION sscard._drop_unchecked(relation regclass, expression text) RETURNS void
-    LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
-AS $$
-BEGIN
-    PERFORM pg_advisory_xact_lock(sscard._card_key(relation, expression));
-    PERFORM sscard._forget(m.card_id, m.relid)
-    FROM sscard._marker m
-    WHERE m.relid = relation AND m.expression = _drop_unchecked.expression;
-END
-$$;
+    LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+RETURN sscard._forget(sscard._card_id(relation, expression), relation);
 
 -- After a failed build, undo what _prepare committed, if that takes no waiting.
 CREATE FUNCTION sscard._abandon(relation regclass, expression text) RETURNS void

@@ -10,6 +10,16 @@ BEGIN ATOMIC
            pg_stat_get_tuples_deleted(relation) + pg_stat_get_xact_tuples_deleted(relation);
 END;
 
+-- After a restore without our tables' rows, only the triggers tell that a card was tracked.
+CREATE FUNCTION sscard._last_options(relation regclass, expression text) RETURNS jsonb
+    LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT coalesce(
+        (SELECT options FROM sscard._card WHERE id = card AND relid = relation),
+        jsonb_build_object('track', EXISTS (SELECT FROM sscard._trigger WHERE card_id = card)))
+    FROM sscard._card_id(relation, expression) card;
+END;
+
 CREATE FUNCTION sscard._prepare_tracking(relation regclass, expression text, options jsonb)
     RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
 AS $$
@@ -18,9 +28,10 @@ DECLARE
     card text;
 BEGIN
     IF (SELECT relkind FROM pg_class WHERE oid = relation) <> 'r' THEN
-        RAISE wrong_object_type USING
-            MESSAGE = format('%s cannot be tracked, as it is not a table', relation),
-            HINT = 'Leave out track: sscard.refresh rebuilds the card when the rows have changed.';
+        PERFORM sscard._fail(
+            '42809',
+            format('%s cannot be tracked, as it is not a table', relation),
+            'Leave out track: sscard.refresh rebuilds the card when the rows have changed.');
     END IF;
 
     card := sscard._register(relation, expression, options);
@@ -35,9 +46,10 @@ BEGIN
     IF isolation = 'serializable'
         OR isolation = 'repeatable read' AND EXISTS (SELECT FROM sscard._gap WHERE card_id = card)
     THEN
-        RAISE invalid_transaction_state USING
-            MESSAGE = format('this tracked card cannot be built at isolation level %s', isolation),
-            HINT = 'Run SET default_transaction_isolation = ''read committed'' first.';
+        PERFORM sscard._fail(
+            '25000',
+            format('this tracked card cannot be built at isolation level %s', isolation),
+            'Run SET default_transaction_isolation = ''read committed'' first.');
     END IF;
 END
 $$;
@@ -55,16 +67,17 @@ DECLARE
     options jsonb;
 BEGIN
     IF current_setting('transaction_read_only')::boolean THEN
-        RAISE read_only_sql_transaction USING
-            MESSAGE = 'cannot store a card in a read-only transaction',
-            HINT = 'A standby gets its cards from the primary.';
+        PERFORM sscard._fail(
+            '25006',
+            'cannot store a card in a read-only transaction',
+            'A standby gets its cards from the primary.');
     END IF;
     PERFORM pg_advisory_xact_lock(sscard._card_key(relation, expression));
+    -- Lock the table before the scan takes its snapshot, to which a rewritten table looks empty.
+    PERFORM sscard._read_as_owner(
+        relation, format('SELECT NULL::text FROM ONLY %s LIMIT 0', relation), '{}', '{}');
 
-    options := sscard._options(
-        (SELECT c.options FROM sscard._card c
-         WHERE c.id = sscard._card_id(relation, expression) AND c.relid = relation),
-        given);
+    options := sscard._options(sscard._last_options(relation, expression), given);
     IF (options -> 'track')::boolean THEN
         PERFORM sscard._prepare_tracking(relation, expression, options);
     END IF;
@@ -74,6 +87,7 @@ BEGIN
         'expression', expression,
         'options', options,
         'root', root::oid,
+        'max_text', pg_size_bytes('512MB'),  -- as in the library
         'pages', pg_relation_size(relation) / current_setting('block_size')::int);
 END
 $$;

@@ -42,6 +42,22 @@ CREATE FUNCTION sscard._planned_card(relation regclass, plan jsonb) RETURNS text
 RETURN (SELECT id FROM sscard._card
         WHERE relid = relation AND id = sscard._card_id(relation, plan ->> 'expression'));
 
+-- The queries of a scan. Where there is more text than a build takes, only a sample of half that
+-- much leaves the server, with the true counts that keep the card's bounds right.
+CREATE FUNCTION sscard._scan_queries(relation regclass, plan jsonb) RETURNS text[] LANGUAGE sql
+RETURN CASE WHEN pg_table_size(relation) <= (plan -> 'max_text')::bigint THEN
+    ARRAY[sscard._text_query(plan, format('ONLY %s', relation))]
+ELSE ARRAY[
+    sscard._text_query(plan, format($$
+        ONLY %1$s WHERE random() < (
+            SELECT CASE WHEN bytes > %3$s THEN %3$s / 2.0 / bytes ELSE 1 END::float8
+            FROM (SELECT sum(octet_length(%2$s) + 1) AS bytes FROM ONLY %1$s) s)
+        $$, relation, plan ->> 'expression', plan -> 'max_text')),
+    format(
+        'SELECT count(*)::text AS rows, (count(*) - count(%2$s))::text AS nulls FROM ONLY %1$s',
+        relation, plan ->> 'expression')]
+END;
+
 -- The table's text. The scan and the clearing of the log are one statement, with one snapshot,
 -- so every change is either in the scan or stays in the log, and never both.
 CREATE FUNCTION sscard._scan(relation regclass, plan jsonb) RETURNS SETOF bytea
@@ -53,8 +69,8 @@ BEGIN ATOMIC
     WITH card AS (SELECT sscard._planned_card(relation, plan) AS id),
          changes AS (DELETE FROM sscard._change WHERE card_id = (TABLE card)),
          gaps AS (DELETE FROM sscard._gap WHERE card_id = (TABLE card))
-    SELECT sscard._read_as_owner(
-        relation, sscard._text_query(plan, format('ONLY %s', relation)), '{}', '{}');
+    SELECT sscard._read_as_owner(relation, query, '{}', '{}')
+    FROM unnest(sscard._scan_queries(relation, plan)) query;
 END;
 
 -- The text of the logged rows, which leave the log.

@@ -82,6 +82,9 @@ $$;
 CREATE PROCEDURE sscard.drop(relation regclass, expression text DEFAULT NULL) LANGUAGE plpgsql
 AS $$
 BEGIN
+    PERFORM pg_catalog.pg_advisory_xact_lock(sscard._card_key(card.relid, card.expression))
+    FROM sscard._existing(relation, expression) card;
+
     PERFORM sscard._drop(card.relid, card.expression)
     FROM sscard._existing(relation, expression) card;
     IF NOT FOUND THEN

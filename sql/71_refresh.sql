@@ -23,7 +23,7 @@ CREATE FUNCTION sscard._refreshable(named regclass, wanted text)
     RETURNS TABLE (relid regclass, expression text, options jsonb, root regclass)
     LANGUAGE sql STABLE
 BEGIN ATOMIC
-    SELECT sscard._fail('null_value_not_allowed', 'an expression needs its table')
+    SELECT sscard._fail('22004', 'an expression needs its table')
     WHERE named IS NULL AND wanted IS NOT NULL;
     SELECT sscard._check_owner(named) WHERE named IS NOT NULL;
 

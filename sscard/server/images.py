@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import sscard
 from sscard.errors import BuildError
+from sscard.patterns.card import mark_as_sample
 from sscard.server.spool import Spool, read_frames, read_values
 
 Images: TypeAlias = dict[str, bytes]
@@ -19,13 +20,12 @@ _LIBRARY_OPTIONS = ("max_size", "preset", "epsilon", "memory_limit")
 
 def build_images(spool: Spool, options: Options) -> Images:
     """Build the images from the frames of sscard._scan."""
-    keywords = {name: options[name] for name in _LIBRARY_OPTIONS if name in options}
     images: Images = {}
     for fold in _folds_needed(spool, options):
         if fold != "none" and _changes_nothing(spool, fold):
             images[fold] = images["none"]
         else:
-            images[fold] = sscard.build(read_values(spool, fold), **keywords).to_bytes()
+            images[fold] = _build(spool, fold, options)
     return images
 
 
@@ -35,6 +35,15 @@ def update_images(spool: Spool, options: Options) -> Images:
     if not images.keys() >= set(_folds_needed(spool, options)):
         raise BuildError("the new rows need a case folding that it lacks")
     return {fold: _update(image, _net_changes(spool, fold)) for fold, image in images.items()}
+
+
+def _build(spool: Spool, fold: str, options: Options) -> bytes:
+    keywords = {name: options[name] for name in _LIBRARY_OPTIONS if name in options}
+    card = sscard.build(read_values(spool, fold), **keywords)
+    # Only the scan of a large table, which may have been sampled, comes with counts.
+    for rows, nulls in zip(read_values(spool, "rows"), read_values(spool, "nulls"), strict=True):
+        mark_as_sample(card, int(rows or 0), int(nulls or 0))
+    return card.to_bytes()
 
 
 def _folds_needed(spool: Spool, options: Options) -> tuple[str, ...]:

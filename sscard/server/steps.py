@@ -18,7 +18,7 @@ from sscard.server.child import WorkerError, run_worker
 from sscard.server.images import FOLDS, Images
 from sscard.server.spool import Spool, write_frame
 
-Failure: TypeAlias = list[str | None]
+Failure: TypeAlias = list[str]
 
 # Relative to the data directory. The server empties it when it starts.
 _TEMP_DIR = "base/pgsql_tmp"
@@ -58,7 +58,7 @@ def _make_images(task: str, relation: str, plan: str) -> Images:
             spool,
             json.loads(plan)["options"],
             poll=lambda: plpy.execute("SELECT"),  # any query notices a cancel
-            python=_find_python(),
+            python=find_python(),
             temp_dir=os.path.abspath(_TEMP_DIR),
         )
 
@@ -76,7 +76,7 @@ def _spool_old_images(spool: Spool, relation: str, expression: str) -> None:
             write_frame(spool, f"old {fold}", image)
 
 
-def _find_python() -> str:
+def find_python() -> str:
     """An interpreter of PL/Python's version. Here sys.executable may be the server itself."""
     linked = os.path.join(os.path.dirname(sscard.__path__[0]), "bin", "python")
     version = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -85,9 +85,9 @@ def _find_python() -> str:
 
 def _failure(error: Exception) -> Failure:
     if isinstance(error, plpy.SPIError):
-        return [error.sqlstate, str(error), error.spidata[2]]
+        return [error.sqlstate, str(error), error.spidata[2] or ""]
     if isinstance(error, OSError):
         hint = f'Check the free space for {_TEMP_DIR}, and run "sscard doctor".'
         return ["58030", f"could not build the card: {error}", hint]
     codes = {BuildError: "22000", WorkerError: "53000"}
-    return [codes.get(type(error), "22P03"), str(error), None]
+    return [codes.get(type(error), "22P03"), str(error), ""]
