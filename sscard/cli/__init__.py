@@ -1,22 +1,28 @@
 """The `sscard` command: argument parsing and printing only."""
 
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from sscard.cli.arguments import Parser, ShowVersion
-from sscard.cli.failures import run_reporting_failures
+from sscard.cli.failures import ExitCode, run_reporting_failures
 
 __all__ = ["main"]
 
 # Each has add_commands(subparsers), and imports what is slow only when its command runs.
-_COMMAND_MODULES: list[str] = ["analyze", "cards", "check", "files", "host", "job"]
+_COMMAND_MODULES: list[str] = ["analyze", "cards", "check", "doctor", "files", "host", "job"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
+    arguments = sys.argv[1:] if argv is None else argv
 
     def run() -> int | None:
-        args = _make_parser().parse_args(argv)
+        parser = _make_parser()
+        if not arguments:
+            parser.print_help(sys.stderr)
+            return ExitCode.USAGE
+        args = parser.parse_args(arguments)
         code: int | None = args.run(args)
         return code
 
