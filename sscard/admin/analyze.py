@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass
 from typing import IO, Any, cast
 
@@ -89,6 +89,7 @@ def analyze(
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             builder.stop(futures)
+            builder.clean_up()
     return [future.result() for future in futures if not future.exception()]
 
 
@@ -111,24 +112,27 @@ class _Builder:
 
     def __init__(self, dsn: str, options: CardOptions, report: Report) -> None:
         self._dsn = dsn
-        self._options = Jsonb(asdict(options))
+        self._options = options
         self._report = report
         self._stopping = threading.Event()
         self._busy: set[Connection] = set()
         self._busy_lock = threading.Lock()
+        self._table_locks: dict[str, threading.Lock] = {}
+        self._unfinished: set[Target] = set()
 
     def build(self, card: Target, named_table: str) -> Built:
         started = time.monotonic()
         try:
-            with (
-                connect(self._dsn) as conn,
-                _abandoned_on_failure(conn, card),
-                self._cancellable(conn),
-            ):
+            with self._turn(card.table), connect(self._dsn) as conn, self._cancellable(conn):
+                self._unfinished.add(card)
                 stored = self._build_and_store(conn, card, named_table)
+                self._unfinished.remove(card)
         except psycopg.Error as error:
             raise Error(f"{card}: {server_message(error)}") from error
-        except (Error, OSError) as error:
+        except OSError as error:
+            remedy = f"Check the space in {tempfile.gettempdir()}, or set TMPDIR."
+            raise Error(f"{card}: {error.strerror}. {remedy}") from error
+        except Error as error:
             raise Error(f"{card}: {error}") from error
         seconds = time.monotonic() - started
         return Built(
@@ -151,8 +155,20 @@ class _Builder:
                         conn.cancel_safe(timeout=5)
             wait(running, timeout=0.5)
 
+    def clean_up(self) -> None:
+        """Remove failed builds' triggers, now that no other build has a lock on their tables."""
+        for card in self._unfinished:
+            with suppress(psycopg.Error, Error), connect(self._dsn) as conn:
+                conn.execute("SELECT sscard._abandon(%s::regclass, %s)", card)
+
+    def _turn(self, table: str) -> AbstractContextManager[object]:
+        """Dropping a trigger needs the table to itself, so those builds go one at a time."""
+        if self._options.track is False:
+            return self._table_locks.setdefault(table, threading.Lock())
+        return nullcontext()
+
     def _build_and_store(self, conn: Connection, card: Target, named_table: str) -> StoredCard:
-        arguments = [*card, self._options, named_table]
+        arguments = [*card, Jsonb(asdict(self._options)), named_table]
         # This commits the tracking triggers, so that writers wait for their lock only briefly.
         conn.execute(_PREPARE, arguments)
         conn.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
@@ -202,14 +218,3 @@ class _Builder:
             yield
         finally:
             self._report(name, 1, 1)
-
-
-@contextmanager
-def _abandoned_on_failure(conn: Connection, card: Target) -> Iterator[None]:
-    """A first tracked build that fails must not leave its triggers behind."""
-    try:
-        yield
-    except Exception:
-        with suppress(psycopg.Error):
-            conn.execute("SELECT sscard._abandon(%s::regclass, %s)", card)
-        raise
