@@ -92,6 +92,6 @@ def _connect_error(error: psycopg.OperationalError) -> ConnectError:
     cause = cause.removeprefix("connection is bad: ")
     if error.pgconn and error.pgconn.needs_password:
         return ConnectError(f"{cause}\nPass -W, or put it in ~/.pgpass or PGPASSWORD.")
-    return ConnectError(
-        f"{cause}\nCheck that the server is running, and the options -d, -h, -p and -U."
-    )
+    if "FATAL:" in cause:
+        return ConnectError(f"{cause}\nCheck the options -d and -U.")
+    return ConnectError(f"{cause}\nCheck that the server is running, and the options -h and -p.")

@@ -12,6 +12,7 @@ _TOKEN = re.compile(
         | (?<!\w)(\$\w*\$).*?\1 | . """,
     re.VERBOSE | re.DOTALL,
 )
+_NAME = r'(?:"(?:[^"]|"")+"|[^\s".,]+)'
 
 
 class Target(NamedTuple):
@@ -29,6 +30,11 @@ def parse_targets(text: str) -> list[Target]:
     tokens = [match[0] for match in _TOKEN.finditer(text.strip())]
     opening = tokens.index("(") if "(" in tokens else len(tokens)
     table = "".join(tokens[:opening]).strip()
+    if table and not re.fullmatch(rf"{_NAME}(\.{_NAME}){{0,2}}", table):
+        raise Error(
+            f"expected one table, not {table!r}. Repeat -t for several, and put a name that has "
+            "spaces in double quotes, as in SQL."
+        )
     if table and opening == len(tokens):
         return [Target(table)]
     expressions = _split_list(tokens[opening + 1 : -1])

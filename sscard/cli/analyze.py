@@ -33,7 +33,7 @@ def add_commands(subparsers: Subparsers) -> None:
     )
     add_table_flag(
         parser,
-        "a table, for all its text columns, or with columns and expressions; may be repeated "
+        "all its text columns, or these columns and expressions; may be repeated "
         "(default: every table that you own)",
     )
     parser.add_argument(

@@ -77,7 +77,7 @@ def add_connection_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("-d", "--dbname", help="database name, connection string or URI")
     group.add_argument("-h", "--host", help="server's host name or socket folder")
-    group.add_argument("-p", "--port", help="server's port")
+    group.add_argument("-p", "--port", type=_port, help="server's port")
     group.add_argument("-U", "--username", help="user to connect as")
     prompt = group.add_mutually_exclusive_group()
     prompt.add_argument("-w", "--no-password", action="store_true", help="never ask for a password")
@@ -99,9 +99,15 @@ def dsn_from(args: argparse.Namespace) -> str:
     return dsn
 
 
+def _port(text: str) -> str:
+    return ",".join(str(positive_int(port)) for port in text.split(","))
+
+
 def whole_number(text: str, least: int = 0) -> int:
     if not text.isdecimal() or int(text) < least:
         raise argparse.ArgumentTypeError(f"expected a whole number from {least} up, not {text!r}")
+    if int(text) > sys.maxsize:
+        raise argparse.ArgumentTypeError(f"{text} is too large")
     return int(text)
 
 

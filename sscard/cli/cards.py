@@ -63,7 +63,7 @@ def add_commands(subparsers: Subparsers) -> None:
         connects=True,
     )
     which = parser.add_mutually_exclusive_group(required=True)
-    add_table_flag(which, "a table, for all its cards, or with columns; may be repeated")
+    add_table_flag(which, "all its cards, or these; may be repeated")
     which.add_argument("--all", action="store_true", help="every card in the database")
 
     parser = add_command(
@@ -75,7 +75,7 @@ def add_commands(subparsers: Subparsers) -> None:
         example="sscard export -d shop -t 'product(name)' -o name.card",
         connects=True,
     )
-    add_table_flag(parser, "the table and column", required=True)
+    add_table_flag(parser, "the one card", required=True)
     parser.add_argument("-o", "--output", metavar="CARD", required=True, help="card file to write")
 
     parser = add_command(
@@ -87,7 +87,7 @@ def add_commands(subparsers: Subparsers) -> None:
         example="sscard import -d shop -t 'product(name)' name.card",
         connects=True,
     )
-    add_table_flag(parser, "the table and column", required=True)
+    add_table_flag(parser, "the one card", required=True)
     parser.add_argument("card", metavar="CARD", help="card file, from build or export")
 
 

@@ -31,8 +31,7 @@ class Failure(NamedTuple):
 def run_reporting_failures(action: Callable[[], int | None]) -> int:
     """Run a whole program, and return its exit code."""
     signal.signal(signal.SIGTERM, _terminate)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _prepare_streams()
     try:
         code = action()
         sys.stdout.flush()
@@ -50,6 +49,15 @@ def run_reporting_failures(action: Callable[[], int | None]) -> int:
         print_error(failure.message)
         return failure.code
     return code or ExitCode.OK
+
+
+def _prepare_streams() -> None:
+    # A scheduler may have closed some.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _terminate(signal_number: int, frame: FrameType | None) -> None:

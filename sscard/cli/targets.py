@@ -21,12 +21,12 @@ def add_table_flag(parser: argparse._ActionsContainer, help: str, required: bool
         "-t",
         "--table",
         dest="targets",
-        metavar="'TABLE[(COLUMN, ...)]'",
+        metavar="TABLE",
         action="extend",
         type=_targets,
         default=[],
         required=required,
-        help=help,
+        help=f"'table' or 'table(column, ...)': {help}",
     )
 
 

@@ -202,18 +202,26 @@ def _find_header(readings: list[_Reading], name: str, hints: Hints) -> tuple[_Re
         if header := _find_row_naming(reading, name, hints):
             found[reading.delimiter] = header
     if not found:
-        likely = max(readings, key=lambda reading: (reading.width > 1, reading.regularity))
-        names = _listed(likely.rows[_count_titles(likely) if hints.skip is None else 0])
-        raise FileError(
-            f'there is no column "{name}". The columns are {names}. Give --column one of these, '
-            "or its number from 1. If they look wrong, pass --delimiter or --skip."
-        )
+        raise _no_such_column(readings, name, hints)
     matching = [reading for reading in readings if reading.delimiter in found]
     split = [reading for reading in matching if len(found[reading.delimiter].cells) > 1]
     reading = _most_regular(split) if split else matching[-1]
     if not split and not hints.delimiter:
         _check_single_column(readings, found[reading.delimiter])
     return reading, found[reading.delimiter]
+
+
+def _no_such_column(readings: list[_Reading], name: str, hints: Hints) -> FileError:
+    likely = max(readings, key=lambda reading: (reading.width > 1, reading.regularity))
+    names = _listed(likely.rows[_count_titles(likely) if hints.skip is None else 0])
+    otherwise = "If they look wrong, pass --delimiter or --skip."
+    if naming := _rows_naming(likely.rows, name):
+        above = naming[0].start + (hints.skip or 0)
+        otherwise = f"If line {above + 1}, which has that name, is the header, pass --skip {above}."
+    return FileError(
+        f'there is no column "{name}". The columns are {names}. Give --column one of these, or '
+        f"its number from 1. {otherwise}"
+    )
 
 
 def _check_single_column(readings: list[_Reading], header: _Row) -> None:
@@ -229,7 +237,7 @@ def _check_single_column(readings: list[_Reading], header: _Row) -> None:
 
 def _find_row_naming(reading: _Reading, name: str, hints: Hints) -> _Row | None:
     rows = reading.rows[: _MAX_ROWS_ABOVE_HEADER if hints.skip is None else 1]
-    naming = [row for row in rows if _plain(name) in map(_plain, row.cells)]
+    naming = _rows_naming(rows, name)
     if not naming:
         return None
     header = naming[0]
@@ -243,6 +251,10 @@ def _find_row_naming(reading: _Reading, name: str, hints: Hints) -> _Row | None:
     if alike and (header.has_number or (len(alike) > 1 and above[-1].end == header.start)):
         return None
     return header
+
+
+def _rows_naming(rows: list[_Row], name: str) -> list[_Row]:
+    return [row for row in rows if _plain(name) in map(_plain, row.cells)]
 
 
 def _index_of(name: str, header: _Row) -> int:

@@ -136,6 +136,7 @@ def test_a_value_longer_than_the_csv_modules_limit(read):
         ("a,b\nc,d\n", "2", "--header", {"hints": Hints(header=True)}, ["d"]),
         ("1,a;b\n2,c;d\n", "2", "--delimiter", {"hints": Hints(",")}, ["a;b", "c;d"]),
         ("1,,\n2,b,x\n3,c,y\n", "2", "--skip", {"hints": Hints(skip=0)}, ["", "b", "c"]),
+        ("a\nb\nn\nx\n", "n", "line 3.*--skip 2", {"hints": Hints(skip=2)}, ["x"]),
         ("n\nx, y\nz, w\n", "n", "--delimiter", {"hints": Hints(";")}, ["x, y", "z, w"]),
         (
             'a,b\n1,"x \\"y"\n',
