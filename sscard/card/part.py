@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 
+from ..errors import CardFileError
 from . import _kernel
 from .globs import ANY_RUN, ROW_END
 
@@ -54,5 +55,12 @@ class Part:
 
     def read_rows(self) -> list[bytes]:
         """Every row of an exact part."""
-        rows = self.index.read_rows(ANY_RUN, self.rows, self.rows + self.characters + 1)
+        rows = self.rows_around(ANY_RUN, self.rows, 2 * (self.rows + self.characters))
         return rows.split(ROW_END)[:-1]
+
+    def rows_around(self, piece: bytes, limit: int, effort: int) -> bytes:
+        """The rows of an exact part around evenly spread occurrences, each with its ROW_END."""
+        try:
+            return self.index.read_rows(piece, limit, effort)
+        except ValueError as error:
+            raise CardFileError(f"the card is damaged: {error}; rebuild it") from None

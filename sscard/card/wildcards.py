@@ -15,10 +15,11 @@ from .part import Part
 
 # Beyond these, further pieces change little and only cost time.
 _MAX_PIECES = 12
-# Efforts count characters read back. The other kinds of work are priced in that unit.
-_MIN_EFFORT, _MAX_EFFORT = 2_500, 25_000
-_STEPS_PER_EFFORT = 0.5
+# An effort is a number of characters to read back. A step of backward search costs two.
+_MIN_EFFORT, _MAX_EFFORT = 2_500, 5_000
 _COMPARISONS = 400_000
+# How many matches among the examined rows the guess is worth.
+_GUESS_WEIGHT = 3
 
 
 class _Piece:
@@ -35,43 +36,42 @@ class _Piece:
 def count(part: Part, globs: list[bytes]) -> tuple[float, float, float]:
     """Rows, low and high for the rows that match every glob."""
     effort = _effort(part)
-    row_limit = int(effort * part.rows / (part.characters + part.rows)) + 1
+    row_limit = effort * part.rows // (part.characters + part.rows) + 1
     wanted = dict.fromkeys(literal for glob in globs for literal in literals(glob))
     known = {glob: _Piece(part, glob, effort // 4) for glob in _longest(list(wanted))}
     known[ANY_RUN] = _Piece(part, ANY_RUN, 1)
-
     if part.epsilon or _rarest(known).occurrences > row_limit:
-        _add_pieces_with_holes(part, globs, known, int(effort * _STEPS_PER_EFFORT))
-    high = min(piece.high for piece in known.values())
-    sole = known.get(globs[0]) if len(globs) == 1 else None
-    low = sole.low if sole else 0
-    if low >= high:
-        return high, high, high
+        _add_pieces_with_holes(part, globs, known, effort // 2)
 
-    guess = part.rows * math.prod(_independent_share(part, glob, known) for glob in globs)
-    if part.epsilon:
-        anchor, rows = known[ANY_RUN], part.sample
-    else:
-        anchor = _rarest(known)
-        rows = memoryview(part.index.read_rows(anchor.glob, row_limit, 2 * effort))
+    low, high = 0.0, min(piece.high for piece in known.values())
+    most = min(piece.rows for piece in known.values())
+    if high == 0:
+        return 0, 0, 0
+    # A few rows add nothing to what the index knows of a single piece.
+    sole = known.get(globs[0]) if len(globs) == 1 else None
+    if sole and (part.epsilon or sole.low == high or sole.occurrences > row_limit):
+        return max(sole.low, most), sole.low, high
+
+    anchor = known[ANY_RUN] if part.epsilon else _rarest(known)
+    rows = part.sample if part.epsilon else part.rows_around(anchor.glob, row_limit, 2 * effort)
     seen, weight, matched = _kernel.match(rows, anchor.glob, globs, _COMPARISONS)
     if seen >= anchor.occurrences:
         return (round(matched),) * 3
 
     # A row comes up once for each occurrence in it, and those weights add up to one.
-    low = max(low, math.ceil(matched - 1e-6))
+    low = math.ceil(matched - 1e-6)
     high = min(high, anchor.high - math.ceil(weight - matched - 1e-6))
-    if seen and ANY_CHARACTER in anchor.glob:
-        anchor.rows = anchor.occurrences * weight / seen
-    share = _checked_share(guess / anchor.rows, weight, matched)
-    rows_matched = matched + share * max(anchor.rows - weight, 0)
-    most = min(high, *(piece.rows for piece in known.values()))
-    return max(low, min(rows_matched, most)), low, high
+    guess = part.rows * math.prod(_independent_share(part, glob, known) for glob in globs)
+    # Rows that hold the anchor tend to be long, and have more room for the rest.
+    stretch = len(rows) / seen * part.rows / (part.text_bytes + part.rows) if seen else 1
+    share = 1 - (1 - min(guess / max(anchor.rows, 1), 1)) ** stretch
+    unseen = _checked_share(share, weight, matched) * max(anchor.rows - weight, 0)
+    return max(low, min(matched + unseen, most, high)), low, high
 
 
 def _effort(part: Part) -> int:
-    """About a fiftieth of the time that scanning the part's rows takes."""
-    return min(max(part.rows // 25 + part.text_bytes // 1200, _MIN_EFFORT), _MAX_EFFORT)
+    """It grows with the part, to stay well below a twentieth of a scan's time."""
+    return min(max(part.rows // 30 + part.text_bytes // 1600, _MIN_EFFORT), _MAX_EFFORT)
 
 
 def _longest(globs: list[bytes]) -> list[bytes]:
@@ -89,14 +89,14 @@ def _add_pieces_with_holes(
     holed = _longest([piece for glob in globs for piece in pieces(glob) if ANY_CHARACTER in piece])
     for glob in holed:
         piece = _Piece(part, glob, steps // len(holed))
-        if not piece.whole:
-            continue
         inside = [known[literal] for literal in literals(glob) if literal in known]
-        if inside and not is_anchored(glob):
-            # The index gave occurrences, which share rows as those of the rarest literal do.
+        if not piece.whole or not (inside or is_anchored(glob)):
+            continue
+        if not is_anchored(glob):
+            # Its variants share rows, about as the occurrences of its rarest literal do.
             rarest = min(inside, key=lambda literal: literal.rows)
             kept = min(piece.occurrences / rarest.occurrences, 1) if rarest.occurrences else 0
-            piece.rows = rarest.rows * (1 - (1 - kept) ** rarest.per_row)
+            piece.rows = min(piece.rows, rarest.rows * (1 - (1 - kept) ** rarest.per_row))
         known[glob] = piece
 
 
@@ -108,7 +108,7 @@ def _independent_share(part: Part, glob: bytes, known: dict[bytes, _Piece]) -> f
         if piece is None:
             share *= _adjacent_share(part, piece_glob, known)
             continue
-        share *= piece.rows / part.rows
+        share *= min(piece.rows / part.rows, 1)
         if not is_anchored(piece_glob):
             share *= _share_in_order(before.per_row, piece.per_row) if before else 1
             before = piece
@@ -135,10 +135,7 @@ def _share_in_order(first: float, second: float) -> float:
 
 def _checked_share(guess: float, examined: float, matched: float) -> float:
     """The guess, corrected by the rows examined."""
-    guess = min(max(guess, 1e-12), 1)
-    # The guess weighs as much as the rows in which it expects two matches. But pieces that go
-    # together beat it by any factor, so against real matches it may weigh little.
-    trust = 2 / guess
-    if matched > 0:
-        trust = min(trust, examined / matched)
+    guess = max(guess, 1e-12)
+    # Pieces that go together beat the guess by any factor, so real matches cut its weight.
+    trust = _GUESS_WEIGHT / max(guess, matched / examined if examined else 0)
     return (matched + guess * trust) / (examined + trust)

@@ -1,5 +1,6 @@
 """The Burrows-Wheeler transform of many rows (the paper's section 3.1)."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,21 +57,19 @@ def sort_shifts(joined: bytes) -> Shifts:
     encoded = np.frombuffer(joined, np.uint8)
     # Adding one keeps UTF-8 in code point order, and wraps ROW_END around to the lowest byte.
     marked = np.append(encoded + np.uint8(1), np.uint8(0xFF))
-    suffixes = divsufsort(marked)[:-1]
-    if ((marked > 0x80)[:-1]).any():
+    # OpenMP's workers end with this thread. Left alive, they would hang a build after a fork.
+    with ThreadPoolExecutor(1) as pool:
+        sorting = pool.submit(divsufsort, marked)
         is_start = (encoded & 0xC0) != 0x80
+        is_ascii = marked[:-1].max() <= 0x80
+        codes = marked[:-1] if is_ascii else _codes(joined, encoded[is_start] == ROW_END[0])
+        alphabet, starts, text = _to_symbols(codes)
+        del codes
+        suffixes = sorting.result()[:-1]
+    if not is_ascii:
         character_at = np.cumsum(is_start, dtype=np.int32) - np.int32(1)
         suffixes = character_at[suffixes[is_start[suffixes]]]
-        del character_at
-        codes = _codes(joined, marked[:-1][is_start] == 0)
-    else:
-        codes = marked[:-1]
-
-    counts = _count_values(codes)
-    used = np.flatnonzero(counts)
-    symbol_of = np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1)
-    starts = np.concatenate([[0], np.cumsum(counts[used])])
-    return Shifts(used[1:] - 1, starts, symbol_of[codes], suffixes)
+    return Shifts(alphabet, starts, text, suffixes)
 
 
 def _codes(joined: bytes, is_terminator: NDArray[np.bool_]) -> NDArray[np.uint32]:
@@ -82,10 +81,15 @@ def _codes(joined: bytes, is_terminator: NDArray[np.bool_]) -> NDArray[np.uint32
     return codes
 
 
-def _count_values(codes: NDArray[np.uint32] | NDArray[np.uint8]) -> Integers:
+def _to_symbols(
+    codes: NDArray[np.uint32] | NDArray[np.uint8],
+) -> tuple[Integers, Integers, NDArray[np.uint32]]:
+    """The alphabet, each symbol's start, and the codes as symbols."""
     # In slices, since bincount first copies its input to int64.
     counts = np.zeros(int(codes.max()) + 1, np.int64)
     step = 1 << 20
     for start in range(0, len(codes), step):
         counts += np.bincount(codes[start : start + step], minlength=len(counts))
-    return counts
+    used = np.flatnonzero(counts)
+    symbol_of = np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1)
+    return used[1:] - 1, np.concatenate([[0], np.cumsum(counts[used])]), symbol_of[codes]

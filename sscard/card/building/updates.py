@@ -43,6 +43,7 @@ class Updater:
         """Insert rows, or with a sign of -1 delete them. An error leaves all as it was."""
         with Spool() as changed:
             changed.add_text(rows, self._options.fold_case)
+            count = changed.rows + changed.nulls
             if sign < 0:
                 self._check_held(changed)
             if self._nodes + changed.size <= self._options.node_budget:
@@ -52,7 +53,7 @@ class Updater:
                 self._parts = self._flushed(changed, sign)
                 self._pending, self._nodes = Counter(), 0
             self._nulls += sign * changed.nulls
-            self._changed_rows += changed.rows + changed.nulls
+            self._changed_rows += count
 
     def column(self) -> Column:
         trees = []

@@ -58,6 +58,13 @@ load_bits(Bytes bytes, uint64_t bit, unsigned width)
 	return load_word(bytes, bit >> 3) >> (bit & 7) & low_mask(width);
 }
 
+HOT void
+prefetch_bits(Bytes bytes, uint64_t bit)
+{
+	__builtin_prefetch(bytes.data + MIN(bit >> 3, bytes.last_word));
+	__builtin_prefetch(bytes.data + MIN((bit >> 3) + 48, bytes.last_word));
+}
+
 HOT unsigned
 bit_length(uint64_t value)
 {

@@ -127,7 +127,8 @@ extern Status search_piece(const Index *index, Text piece, int64_t effort, Count
 
 /*
  * walk.c: appends to `rows` the row around each of `limit` evenly spread
- * positions of `ranges`, for at most `effort` characters.  Exact indexes only.
+ * positions of `ranges`, for at most `effort` characters, of which the second
+ * half starts no new row.  Exact indexes only.
  */
 extern Status walk_rows(const Index *index, const Vector *ranges, uint64_t limit, int64_t effort, Vector *rows);
 

@@ -20,7 +20,6 @@ typedef struct
 	size_t		length;
 	size_t		left;			/* symbols that are yet to be searched */
 	bool		anchored;		/* to an end of the row, where it occurs once */
-	bool		literal;
 	double		most_rows;		/* that hold the end searched so far */
 	int64_t		effort;
 } Search;
@@ -45,7 +44,6 @@ read_piece(Search *search, Text piece)
 		if (code_point == ANY_CHARACTER)
 		{
 			search->symbols[search->length++] = ANY_SYMBOL;
-			search->literal = false;
 			continue;
 		}
 		if (code_point >= 0xC0)
@@ -147,42 +145,40 @@ follow_branches(Search *search, Vector *ranges)
 	return DONE;
 }
 
+/* Each range holds other text, but they may share rows: bounds add up only from above. */
 static Count
 count_ranges(const Search *search, const Range *ranges, size_t range_count)
 {
-	Bounded		found = {0, 0, 0};
-	Bounded		rows;
+	Count		count = {{0, 0, 0}, 0};
+	Bounded    *rows = &count.rows;
 
-	for (size_t i = 0; i < range_count; i++)
+	for (const Range *range = ranges; range < ranges + range_count; range++)
 	{
-		found.low += MAX(ranges[i].end.low - ranges[i].start.high, 0);
-		found.value += MAX(ranges[i].end.value - ranges[i].start.value, 0);
-		found.high += MAX(ranges[i].end.high - ranges[i].start.low, 0);
-	}
-	rows = found;
-	if (search->left > 0)
-		rows.low = 0;
-	else if (!search->anchored && found.high > 1)
-	{
-		Bounded		repeats = {0, 0, found.high};
+		Bounded		found = {MAX(range->end.low - range->start.high, 0),
+			MAX(range->end.value - range->start.value, 0), range->end.high - range->start.low};
+		Bounded		repeats = {0, 0, search->anchored ? 0 : found.high};
+		double		low;
 
-		if (search->literal)
-			repeats = index_repeats(search->index, ranges, search->length);
-		rows.low = MAX(found.low - repeats.high, found.low > 0);
-		rows.value = MAX(found.value - repeats.value, MIN(found.value, 1));
-		rows.high = found.high - MAX(repeats.low, 0);
+		/* Repeats are known by tree node, and a last ANY_SYMBOL spans several. */
+		if (!search->anchored && search->left == 0 && found.high > 1 && search->symbols[search->length - 1] != ANY_SYMBOL)
+			repeats = index_repeats(search->index, range, search->length);
+		low = MAX(found.low - repeats.high, found.low > 0);
+		rows->low = search->anchored ? rows->low + low : MAX(rows->low, low);
+		rows->value += MAX(found.value - MAX(repeats.value, 0), MIN(found.value, 1));
+		rows->high += found.high - MAX(repeats.low, 0);
+		count.occurrences += found.value;
 	}
-	rows.high = MAX(MIN(rows.high, search->most_rows), 0);
-	rows.low = MIN(rows.low, rows.high);
-	rows.value = MAX(rows.low, MIN(rows.value, rows.high));
-	return (Count) {rows, found.value};
+	rows->high = MAX(MIN(rows->high, search->most_rows), 0);
+	rows->low = search->left > 0 ? 0 : MIN(rows->low, rows->high);
+	rows->value = MAX(rows->low, MIN(rows->value, rows->high));
+	return count;
 }
 
 static Status
 run_search(Search *search, Count *count, Vector *ranges, bool keep_ranges)
 {
 	Range		range = start_in_tree(search);
-	bool		in_tree = search->left == 0 && search->literal;
+	bool		in_tree = search->left == 0 && search->symbols[search->length - 1] != ANY_SYMBOL;
 	Status		status = DONE;
 
 	follow_literal(search, &range);
@@ -208,7 +204,7 @@ Status
 search_piece(const Index *index, Text piece, int64_t effort, Count *count, Vector *ranges)
 {
 	uint32_t	short_symbols[SHORT_PIECE + 2];
-	Search		search = {.index = index, .literal = true, .most_rows = index->tree[1 + TERMINATOR].rows, .effort = effort};
+	Search		search = {.index = index, .most_rows = index->tree[1 + TERMINATOR].rows, .effort = effort};
 	Vector		own_ranges = {0};
 	Status		status = DONE;
 

@@ -93,15 +93,21 @@ block_first(const Sequence *sequence, const Group *group, unsigned block)
 		load_bits(sequence->bytes, group->directory + block * group->entry_width, group->value_width);
 }
 
-/* `number` counts blocks from the start of the sequence. */
+/* The bit offset of a block's codes.  `number` counts blocks from the start of the sequence. */
+HOT uint64_t
+block_offset(const Sequence *sequence, const Group *group, uint64_t number)
+{
+	return group->directory + (group->blocks + 1) * group->entry_width +
+		load_bits(sequence->bytes, group->directory + number % GROUP_BLOCKS * group->entry_width + group->value_width,
+				  group->entry_width - group->value_width);
+}
+
 HOT Block
 open_block(const Sequence *sequence, const Group *group, uint64_t number)
 {
 	Bytes		bytes = sequence->bytes;
 	unsigned	slot = number % GROUP_BLOCKS;
-	uint64_t	at = group->directory + (group->blocks + 1) * group->entry_width +
-		load_bits(bytes, group->directory + slot * group->entry_width + group->value_width,
-				  group->entry_width - group->value_width);
+	uint64_t	at = block_offset(sequence, group, number);
 	Block		block = {
 		.index = number * BLOCK_VALUES,
 		.first = block_first(sequence, group, slot),

@@ -17,11 +17,13 @@ typedef struct
 	Vector		symbols;
 } Lane;
 
-/* Hands out evenly spread positions of some ranges. */
+/* A prime above any limit, so that stepping by it visits every pick once. */
+#define SCRAMBLE UINT64_C(2654435761)
+
+/* Hands out evenly spread positions of some ranges, in an order that may stop anywhere. */
 typedef struct
 {
-	const Range *range;
-	uint64_t	passed;			/* positions in earlier ranges */
+	const Range *ranges;
 	uint64_t	total;
 	uint64_t	limit;
 	uint64_t	taken;
@@ -36,14 +38,17 @@ range_size(const Range *range)
 static bool
 start_lane(Lane *lane, Picker *picker)
 {
+	const Range *range = picker->ranges;
 	uint64_t	rank;
 
 	if (picker->taken == picker->limit)
 		return false;
-	rank = (2 * picker->taken++ + 1) * picker->total / (2 * picker->limit);
-	while (rank >= picker->passed + range_size(picker->range))
-		picker->passed += range_size(picker->range++);
-	lane->origin = lane->position = (uint64_t) picker->range->start.value + rank - picker->passed;
+	rank = picker->taken++;
+	if (picker->limit < picker->total)
+		rank = (2 * (rank * SCRAMBLE % picker->limit) + 1) * picker->total / (2 * picker->limit);
+	while (rank >= range_size(range))
+		rank -= range_size(range++);
+	lane->origin = lane->position = (uint64_t) range->start.value + rank;
 	lane->row_start = lane->symbols.count = 0;
 	return true;
 }
@@ -100,6 +105,7 @@ static Status
 run_lanes(const Index *index, Lane *lanes, Picker *picker, int64_t effort, Vector *rows)
 {
 	const Sequence *keys = &index->sequences[RANK_KEYS];
+	int64_t		reserve = effort / 2;
 	int			active = 0;
 
 	while (active < LANES && start_lane(&lanes[active], picker))
@@ -107,7 +113,6 @@ run_lanes(const Index *index, Lane *lanes, Picker *picker, int64_t effort, Vecto
 	while (active > 0)
 	{
 		Group		groups[LANES];
-		Block		blocks[LANES];
 
 		if ((effort -= active) < 0)
 			return GAVE_UP;
@@ -115,11 +120,12 @@ run_lanes(const Index *index, Lane *lanes, Picker *picker, int64_t effort, Vecto
 		for (int i = 0; i < active; i++)
 			groups[i] = open_group(keys, lanes[i].position / GROUP_VALUES);
 		for (int i = 0; i < active; i++)
-			blocks[i] = open_block(keys, &groups[i], lanes[i].position / BLOCK_VALUES);
+			prefetch_bits(keys->bytes, block_offset(keys, &groups[i], lanes[i].position / BLOCK_VALUES));
 		for (int i = active - 1; i >= 0; i--)
 		{
 			Lane	   *lane = &lanes[i];
-			Status		status = take_step(index, lane, block_get(keys, &blocks[i], lane->position));
+			Block		block = open_block(keys, &groups[i], lane->position / BLOCK_VALUES);
+			Status		status = take_step(index, lane, block_get(keys, &block, lane->position));
 
 			if (status != DONE)
 				return status;
@@ -127,7 +133,8 @@ run_lanes(const Index *index, Lane *lanes, Picker *picker, int64_t effort, Vecto
 				continue;
 			if (!write_row(index, lane, rows))
 				return NO_MEMORY;
-			if (!start_lane(lane, picker))
+			/* Rows under way get to finish, or the short ones would be favored. */
+			if (effort < reserve || !start_lane(lane, picker))
 			{
 				Lane		idle = *lane;
 
@@ -142,12 +149,12 @@ run_lanes(const Index *index, Lane *lanes, Picker *picker, int64_t effort, Vecto
 Status
 walk_rows(const Index *index, const Vector *ranges, uint64_t limit, int64_t effort, Vector *rows)
 {
-	Picker		picker = {.range = ranges->items};
+	Picker		picker = {.ranges = ranges->items};
 	Lane		lanes[LANES] = {0};
 	Status		status;
 
 	for (size_t i = 0; i < ranges->count; i++)
-		picker.total += range_size(&picker.range[i]);
+		picker.total += range_size(&picker.ranges[i]);
 	if (index->epsilon > 0 || picker.total > index->positions)
 		return DAMAGED;
 	picker.limit = MIN(limit, picker.total);
