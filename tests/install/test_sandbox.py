@@ -2,6 +2,7 @@ import os
 import shutil
 import signal
 import subprocess
+import tempfile
 from pathlib import Path
 
 import psutil
@@ -73,6 +74,27 @@ def test_starts_after_a_crash_and_a_copy_runs_beside_it(scratch):
     with running_sandbox(scratch / "a") as a, running_sandbox(scratch / "b") as b:
         assert postmaster(a["dsn"]) != postmaster(b["dsn"])
         assert value(b["dsn"], "SELECT n FROM kept") == 7
+
+
+def test_stops_after_its_folder_was_deleted(scratch):
+    folder = scratch / "moves out for the $"
+    with running_sandbox(folder) as box:
+        process = postmaster(box["dsn"])
+        shutil.rmtree(folder)
+    process.wait(60)
+    assert (folder / "server/data/PG_VERSION").exists()
+
+
+def test_moves_between_file_systems():
+    memory = Path("/dev/shm")
+    if not memory.is_dir() or shutil.disk_usage(memory).free < 2**29:
+        pytest.skip("/dev/shm has no room for a sandbox")
+    with tempfile.TemporaryDirectory(dir=memory, prefix="$") as folder:
+        with running_sandbox(folder) as box, psycopg.connect(box["dsn"]) as db:
+            db.execute("CREATE TABLE kept AS SELECT 7 AS n")
+        with running_sandbox(folder) as box:
+            assert value(box["dsn"], "SELECT n FROM kept") == 7
+        assert {path.name for path in Path(folder).iterdir()} == {"sandbox.id", "server"}
 
 
 def test_two_starts_at_once_give_one_server(scratch):

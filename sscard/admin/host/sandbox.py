@@ -14,7 +14,7 @@ import pwd
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +92,7 @@ class Sandbox:
 
     def stop(self) -> bool:
         """Stop the server and keep its data. Return whether it was running."""
-        if not self._id_file.exists():
+        if not (self._id_file.exists() or self._adopt_orphan()):
             return False
         with self._lock():
             return self._shut_down()
@@ -129,8 +129,11 @@ class Sandbox:
 
     @property
     def _outpost(self) -> Path:
+        return self._outpost_for(self._id_file)
+
+    def _outpost_for(self, id_file: Path) -> Path:
         # With the path in its name, a copy of a sandbox can run beside the original.
-        name = digest((self._id_file.read_bytes(), str(self.folder)))
+        name = digest((id_file.read_bytes(), str(self.folder)))
         return shared_temp_folder() / f"sscard-{name}"
 
     @property
@@ -153,6 +156,17 @@ class Sandbox:
             raise Error(f"{self.folder} holds another server's files. Name a new or empty folder.")
         make_folder(self.folder)
         self._id_file.touch()
+
+    def _adopt_orphan(self) -> bool:
+        """A server that has moved out runs on when its folder is deleted. Give it that back."""
+        for spare in shared_temp_folder().glob(f"sscard-*/{self._id_file.name}"):
+            with suppress(FileNotFoundError):  # another sandbox may be stopping
+                ours = spare.parent.lstat().st_uid == os.geteuid()
+                if ours and self._outpost_for(spare) == spare.parent:
+                    self._claim()
+                    shutil.copyfile(spare, self._id_file)
+                    return True
+        return False
 
     @contextmanager
     def _lock(self) -> Iterator[None]:
@@ -179,6 +193,7 @@ class Sandbox:
             )
         make_folder(self._resting_place)
         if not self._server_can_use(self._resting_place):
+            shutil.copyfile(self._id_file, self._outpost / self._id_file.name)
             _move(self._resting_place, self._outpost / "server")
             self._resting_place.symlink_to(self.home)
 
