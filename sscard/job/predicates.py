@@ -8,6 +8,7 @@ import psycopg
 
 from sscard.admin.connection import Connection
 from sscard.job.session import SSCARD_MODE, Mode, planning_with
+from sscard.job.syntax import read_search
 
 
 class Predicate(NamedTuple):
@@ -24,7 +25,7 @@ class Predicate(NamedTuple):
 
 
 def find_predicates(connection: Connection, query: str) -> list[Predicate]:
-    """The text predicates as the planner sees them, through views, CTEs and partitions."""
+    """The predicates that a card could estimate, seen through views, CTEs and partitions."""
     with planning_with(connection, SSCARD_MODE):
         rows = connection.execute(
             "SELECT relation::oid, relation::text, predicate, stock_rows,"
@@ -35,7 +36,7 @@ def find_predicates(connection: Connection, query: str) -> list[Predicate]:
             [query],
         )
         predicates = [Predicate(*row) for row in rows]
-    return list({predicate.key: predicate for predicate in predicates}.values())
+    return list({each.key: each for each in predicates if read_search(each.text)}.values())
 
 
 class TrueCounts:

@@ -28,10 +28,15 @@ def test_a_tiny_vocabulary_still_fills_a_shape():
     assert len(draw_terms(["one"], 25, random.Random(0))) == 25
 
 
-def test_every_shape_runs_with_equal_results_and_true_estimates(job, dsn, tmp_path):
-    job("load", "-d", dsn, "--data", write_films(tmp_path / "films", count=2000))
+@pytest.fixture(scope="module")
+def films(tmp_path_factory):
+    return write_films(tmp_path_factory.mktemp("data") / "films", count=1000)
+
+
+def test_every_shape_runs_with_equal_results_and_true_estimates(job, module_dsn, films, tmp_path):
+    job("load", "-d", module_dsn, "--data", films)
     flags = ["--out", tmp_path / "out", "--terms", 3, "--runs", 1, "--json"]
-    code, output, _ = job("run", "-d", dsn, "--queries", WORKLOAD, *flags)
+    code, output, _ = job("run", "-d", module_dsn, "--queries", WORKLOAD, *flags)
     results = json.loads(output)
     assert code == 0
     assert len({query["sql"] for query in results["queries"]}) == 3 * SHAPES >= 30
@@ -48,8 +53,8 @@ def test_shapes_without_their_tables_say_what_to_do(job, dsn, tmp_path):
     assert "sscard job load" in message
 
 
-def test_the_benchmark_times_every_query_in_every_mode(dsn, films):
-    cells = search_queries.measure(dsn, films, terms=1, samples=1, report=silent)
+def test_the_benchmark_times_every_query_in_every_mode(module_dsn, films):
+    cells = search_queries.measure(module_dsn, films, terms=1, samples=1, report=silent)
     assert len({(cell.indexes, cell.query, cell.mode) for cell in cells}) == 2 * SHAPES * 5
     assert len(search_queries.shapes_table(cells).splitlines()) == 2 + SHAPES
 
