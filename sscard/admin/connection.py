@@ -1,5 +1,6 @@
 """Connecting as PostgreSQL's own client programs do."""
 
+import logging
 import os
 import re
 from typing import TypeAlias
@@ -11,6 +12,9 @@ from psycopg.rows import TupleRow
 from sscard.errors import Error
 
 Connection: TypeAlias = psycopg.Connection[TupleRow]
+
+# After Ctrl-C in a COPY, psycopg logs each rollback that fails. Closing the connection does them.
+logging.getLogger("psycopg").addHandler(logging.NullHandler())
 
 # It quotes nothing, since any part of a malformed string may be part of a password.
 _MALFORMED = (
