@@ -6,6 +6,12 @@ from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[Any]  # C-contiguous, of the dtype that each docstring gives
 
+class Mapping:
+    """An open file's first `size` bytes, read-only. The file may be closed afterwards."""
+
+    def __new__(cls, descriptor: int, size: int, /) -> Mapping: ...
+    def __buffer__(self, flags: int, /) -> memoryview: ...
+
 class Index:
     def __new__(
         cls,

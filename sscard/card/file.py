@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import mmap
 import os
 import struct
 import zlib
 
 from ..errors import BuildError, CardFileError
+from . import _kernel
 from .column import Column
 from .options import FITS, STRATEGIES, Options
 from .part import Part
@@ -79,11 +79,12 @@ def save(column: Column, path: str) -> None:
 
 def load(path: str) -> Column:
     with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
         # An empty file or a pipe cannot be mapped.
-        if os.fstat(file.fileno()).st_size == 0:
+        if size == 0:
             start = file.read(len(MAGIC))
             return from_bytes(memoryview(start + file.read() if start == MAGIC else start), path)
-        return from_bytes(memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)), path)
+        return from_bytes(memoryview(_kernel.Mapping(file.fileno(), size)), path)
 
 
 def _open_envelope(data: memoryview, name: str) -> memoryview:

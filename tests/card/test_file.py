@@ -40,6 +40,18 @@ def test_saving_over_a_mapped_private_file(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_a_loaded_card_is_mapped_and_holds_no_descriptor(tmp_path):
+    path, process = tmp_path / "card", Path("/proc/self")
+    if not process.exists():
+        pytest.skip("needs Linux's /proc")
+    sscard.build(["a"]).save(path)
+    card = sscard.load(path)
+    assert str(path) in (process / "maps").read_text()
+    assert path not in {link.resolve() for link in (process / "fd").iterdir()}
+    del card
+    assert str(path) not in (process / "maps").read_text()
+
+
 def test_a_failed_save_names_the_users_path(tmp_path):
     with pytest.raises(FileNotFoundError, match="missing/card"):
         sscard.build(["a"]).save(tmp_path / "missing" / "card")

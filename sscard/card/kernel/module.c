@@ -7,6 +7,8 @@
 
 bool		cpu_has_bit_instructions;
 
+extern PyType_Spec mapping_spec;
+
 typedef struct
 {
 	PyObject_HEAD
@@ -312,17 +314,25 @@ static PyMethodDef kernel_methods[] = {
 
 static struct PyModuleDef kernel_module = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = kernel_methods};
 
+static bool
+add_type(PyObject *module, PyType_Spec *spec)
+{
+	PyObject   *type = PyType_FromSpec(spec);
+	bool		added = type != NULL && PyModule_AddType(module, (PyTypeObject *) type) == 0;
+
+	Py_XDECREF(type);
+	return added;
+}
+
 PyMODINIT_FUNC
 PyInit__kernel(void)
 {
 	PyObject   *module = PyModule_Create(&kernel_module);
-	PyObject   *index_type = module ? PyType_FromSpec(&index_spec) : NULL;
 
 #if defined(__x86_64__) && !defined(SSCARD_PORTABLE_BITS)
 	cpu_has_bit_instructions = __builtin_cpu_supports("popcnt") && __builtin_cpu_supports("bmi2");
 #endif
-	if (index_type == NULL || PyModule_AddObjectRef(module, "Index", index_type) < 0)
+	if (module != NULL && !(add_type(module, &index_spec) && add_type(module, &mapping_spec)))
 		Py_CLEAR(module);
-	Py_XDECREF(index_type);
 	return module;
 }
