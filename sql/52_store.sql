@@ -49,6 +49,8 @@ BEGIN ATOMIC
         AS (inserts bigint, updates bigint, deletes bigint, pages bigint, incremental boolean)
     WHERE id = card;
 
+    -- Until this session reports its own counts, others would take the counters for reset.
+    SELECT pg_stat_force_next_flush();
     SELECT sscard._invalidate(relid) FROM sscard._card WHERE id = card;
 END;
 
