@@ -1,7 +1,7 @@
 """Maps stored cards from cache files, so that all backends share one copy of each.
 
-A file is named by its database and its card's hash, and lies among the server's temporary files, which backups
-skip and a restart clears. The extension's C deletes the files of cards that have gone.
+A file is named by its database and its card's hash, and lies among the server's temporary files,
+which backups skip and a restart clears. The extension's C deletes the files of cards that are gone.
 """
 
 from __future__ import annotations

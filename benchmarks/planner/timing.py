@@ -1,0 +1,96 @@
+"""Planning times, each as a ratio of two times taken in turns."""
+
+import time
+from statistics import fmean, median
+
+from psycopg import sql
+
+from benchmarks.columns import Column, thin
+from benchmarks.markdown import Cell
+from benchmarks.planner.databases import Databases, explain
+from benchmarks.server import Connection
+from sscard.admin.connection import connect
+
+_CONNECTIONS = 9
+_BATCH = 50
+_MOST_PATTERNS = 1000
+
+# Looping in the server keeps the client's work out of the caches that planning uses.
+_TIMER = """
+CREATE FUNCTION pg_temp.planning_times(queries text[]) RETURNS SETOF float8 LANGUAGE plpgsql AS $$
+DECLARE
+    query text;
+    plan json;
+BEGIN
+    FOREACH query IN ARRAY queries LOOP
+        EXECUTE 'EXPLAIN (SUMMARY, FORMAT JSON) ' || query INTO plan;
+        RETURN NEXT plan -> 0 ->> 'Planning Time';
+    END LOOP;
+END $$
+"""
+
+
+def measure(databases: Databases, column: Column) -> dict[str, Cell]:
+    words = _searches(column, "words")
+    plain = ["SELECT * FROM words WHERE value = 'word'"] * _MOST_PATTERNS
+    return {
+        "one LIKE ÷ stock": _warm_ratio(databases, words),
+        "no LIKE ÷ stock": _warm_ratio(databases, plain),
+        "first LIKE ÷ first PL/Python call": _first_call_ratio(databases, words[0]),
+        "scan ÷ planning, wildcards": _scan_ratio(databases, _searches(column, "wildcards")),
+    }
+
+
+def _searches(column: Column, workload: str) -> list[str]:
+    """Each pattern only once, so that none is remembered."""
+    patterns = thin(list(dict.fromkeys(column.workloads[workload].patterns)), _MOST_PATTERNS)
+    return [f"SELECT * FROM words WHERE value LIKE {sql.quote(like)}" for like in patterns]
+
+
+def _warm_up(connection: Connection) -> None:
+    connection.execute(_TIMER)
+    _mean_planning_time(connection, ["SELECT * FROM words WHERE value LIKE '%warm up%'"] * _BATCH)
+
+
+def _mean_planning_time(connection: Connection, queries: list[str]) -> float:
+    times = connection.execute("SELECT * FROM pg_temp.planning_times(%s)", [queries])
+    return fmean(milliseconds for (milliseconds,) in times)
+
+
+def _warm_ratio(databases: Databases, queries: list[str]) -> float:
+    batches = [queries[start : start + _BATCH] for start in range(0, len(queries), _BATCH)]
+    ratios = []
+    # Backends differ by a few percent for their whole lives, so take several pairs.
+    for _ in range(_CONNECTIONS):
+        with connect(databases.stock) as stock, connect(databases.carded) as carded:
+            _warm_up(stock)
+            _warm_up(carded)
+            ratios += [
+                _mean_planning_time(carded, batch) / _mean_planning_time(stock, batch)
+                for batch in batches
+            ]
+    return median(ratios)
+
+
+def _first_call_seconds(dsn: str, statement: str) -> float:
+    with connect(dsn) as connection:
+        start = time.perf_counter()
+        connection.execute(statement.encode())
+        return time.perf_counter() - start
+
+
+def _first_call_ratio(databases: Databases, search: str) -> float:
+    return median(
+        _first_call_seconds(databases.carded, f"EXPLAIN {search}")
+        / _first_call_seconds(databases.stock, "SELECT idle()")
+        for _ in range(3 * _CONNECTIONS)
+    )
+
+
+def _scan_ratio(databases: Databases, searches: list[str]) -> float:
+    with connect(databases.carded) as carded:
+        carded.execute("SET max_parallel_workers_per_gather = 0")
+        _warm_up(carded)
+        planning = _mean_planning_time(carded, searches)
+        scans = [explain(carded, search, "ANALYZE, TIMING off") for search in thin(searches, 15)]
+    return float(median(scan["Execution Time"] for scan in scans)) / planning
