@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include "executor/executor.h"
+#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/array.h"
@@ -99,7 +100,7 @@ ReadImage(Card *card, HeapTupleHeader row)
 	const char *fold = TextDatumGetCString(Field(row, "fold"));
 	Image	   *image = &card->images[strcmp(fold, "lower") == 0 ? FOLD_LOWER : strcmp(fold, "upper") == 0 ? FOLD_UPPER : FOLD_NONE];
 
-	strlcpy(image->hash, TextDatumGetCString(Field(row, "hash")), sizeof(image->hash));
+	snprintf(image->path, sizeof(image->path), "base/pgsql_tmp/pgsql_tmp_sscard_%u_%s", MyDatabaseId, TextDatumGetCString(Field(row, "hash")));
 	image->rows = DatumGetInt64(Field(row, "rows"));
 	image->nulls = DatumGetInt64(Field(row, "nulls"));
 	image->meanLength = DatumGetFloat8(Field(row, "mean_length"));
@@ -240,6 +241,22 @@ FindCard(Oid relid, Node *expression, Card *card)
 	return false;
 }
 
+bool
+HasCardOnColumn(Oid relid, AttrNumber column)
+{
+	List	   *cards = GetCards(relid);
+	ListCell   *lc;
+
+	foreach(lc, cards)
+	{
+		Var		   *var = (Var *) ((Card *) lfirst(lc))->expression;
+
+		if (IsA(var, Var) && var->varattno == column)
+			return true;
+	}
+	return false;
+}
+
 /* Keeps a failing image from costing time and a warning in every query */
 void
 RestImage(Oid relid, const Image *image)
@@ -252,7 +269,7 @@ RestImage(Oid relid, const Image *image)
 		Image	   *images = ((Card *) lfirst(lc))->images;
 
 		for (int fold = 0; fold < FOLD_COUNT; fold++)
-			if (strcmp(images[fold].hash, image->hash) == 0)
+			if (strcmp(images[fold].path, image->path) == 0)
 				images[fold].retryAt = EndOfRest();
 	}
 }

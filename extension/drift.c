@@ -47,17 +47,19 @@ ReadTableState(RelOptInfo *rel, Oid relid)
 {
 	PgStat_EntryRef *entry = pgstat_get_entry_ref(PGSTAT_KIND_RELATION, MyDatabaseId, relid, false, NULL);
 	TableState	state = {.pages = CountPages(rel, relid)};
+	const PgStat_StatTabEntry *shared;
 
-	if (entry != NULL)
+	if (entry == NULL)
+		return state;
+
+	shared = &((PgStatShared_Relation *) entry->shared_stats)->stats;
+	state.changes = shared->tuples_inserted + shared->tuples_updated;
+	state.deletes = shared->tuples_deleted;
+	if (entry->pending != NULL)
 	{
-		const PgStat_StatTabEntry *shared = &((PgStatShared_Relation *) entry->shared_stats)->stats;
-
-		state.changes = shared->tuples_inserted + shared->tuples_updated;
-		state.deletes = shared->tuples_deleted;
+		state.changes += PendingCount(pg_stat_get_xact_tuples_inserted, relid) + PendingCount(pg_stat_get_xact_tuples_updated, relid);
+		state.deletes += PendingCount(pg_stat_get_xact_tuples_deleted, relid);
 	}
-
-	state.changes += PendingCount(pg_stat_get_xact_tuples_inserted, relid) + PendingCount(pg_stat_get_xact_tuples_updated, relid);
-	state.deletes += PendingCount(pg_stat_get_xact_tuples_deleted, relid);
 	return state;
 }
 

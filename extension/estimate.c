@@ -22,9 +22,11 @@ typedef struct Request
 } Request;
 
 static Selectivity
-StockSelectivity(PlannerInfo *root, Node *clause)
+Stock(PlannerInfo *root, Estimate *estimate)
 {
-	return clause_selectivity(root, clause, 0, JOIN_INNER, NULL);
+	if (estimate->stock < 0)
+		estimate->stock = StockSelectivity(root, estimate->clause);
+	return estimate->stock;
 }
 
 static void
@@ -55,7 +57,10 @@ AskCard(void *arg)
 	}
 
 	estimate->drift = MeasureDrift(request->rel, planner_rt_fetch(request->rel->relid, request->root), request->match);
-	SetRows(estimate, request->rel, rows * estimate->drift.keptShare + estimate->stock * estimate->drift.unseenRows);
+	rows *= estimate->drift.keptShare;
+	if (estimate->drift.unseenRows > 0)
+		rows += estimate->drift.unseenRows * Stock(request->root, estimate);
+	SetRows(estimate, request->rel, rows);
 }
 
 static void
@@ -128,13 +133,13 @@ EstimateOnParent(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate,
 	{
 		RelOptInfo *child = lfirst(lc);
 		Node	   *clause = adjust_appendrel_attrs(root, predicate->clause, 1, &root->append_rel_array[child->relid]);
-		Estimate	part = {.stock = estimate->stock};
+		Estimate	part = {.clause = clause,.stock = -1};
 		Predicate	translated;
 
 		if (RecognizePredicate(clause, &translated))
 			part = EstimatePredicate(root, child, &translated, clause);
 		estimate->found |= part.found;
-		rows += child->tuples * (part.found ? part.selectivity : part.stock);
+		rows += child->tuples * (part.found ? part.selectivity : Stock(root, &part));
 		total += child->tuples;
 	}
 	estimate->selectivity = rows / Max(total, 1);
@@ -144,7 +149,7 @@ static Estimate
 EstimatePredicate(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, Node *stockClause)
 {
 	RangeTblEntry *rte = planner_rt_fetch(rel->relid, root);
-	Estimate	estimate = {.stock = StockSelectivity(root, stockClause)};
+	Estimate	estimate = {.clause = stockClause,.stock = -1};
 
 	if (!sscard_enabled && !IsEstimating(root))
 		estimate.reason = "sscard.enabled is off";
@@ -171,7 +176,7 @@ SearchesRelation(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo, const 
 	return bms_is_member(rel->relid, pull_varnos(root, predicate->operand));
 }
 
-/* Returns NULL unless the clause is a text search on this relation that has an estimate */
+/* Returns NULL unless the clause is a text search on this relation that needs a new selectivity */
 Estimate *
 EstimateClause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
 {
@@ -181,15 +186,20 @@ EstimateClause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
 	if (!RecognizePredicate((Node *) rinfo->clause, &predicate) || !SearchesRelation(root, rel, rinfo, &predicate))
 		return NULL;
 
-	/* Asking for a join clause's selectivity with no join would cache a wrong one */
 	estimate = palloc(sizeof(Estimate));
-	*estimate = EstimatePredicate(root, rel, &predicate, rinfo->norm_selec >= 0 ? (Node *) rinfo : (Node *) rinfo->clause);
+	*estimate = EstimatePredicate(root, rel, &predicate, (Node *) rinfo);
 	if (IsExplaining(root) && !planner_rt_fetch(rel->relid, root)->inh)
+	{
+		Stock(root, estimate);
 		ReportEstimate(root, rel, (Node *) rinfo->clause, estimate);
-	return estimate->found ? estimate : NULL;
+	}
+
+	if (!estimate->found && WasSpared(rinfo))
+		estimate->selectivity = Stock(root, estimate);
+	return estimate->found || WasSpared(rinfo) ? estimate : NULL;
 }
 
-/* Fills in an estimate that has a combined search and its stock selectivity */
+/* Fills in an estimate that has a combined search and its combined clause */
 void
 EstimateSearch(PlannerInfo *root, RelOptInfo *rel, Estimate *estimate)
 {

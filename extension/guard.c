@@ -19,7 +19,7 @@
 
 #include "sscard.h"
 
-#define MAX_ARGUMENTS 3
+#define MAX_ARGUMENTS 4
 
 typedef struct OwnFunction
 {

@@ -10,6 +10,7 @@
 #include <math.h>
 
 #include "miscadmin.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
@@ -17,11 +18,11 @@
 #include "sscard.h"
 
 /* Sibling clauses that one image can estimate together */
-typedef struct Group
+typedef struct Siblings
 {
 	Estimate	estimate;
 	List	   *clauses;
-} Group;
+} Siblings;
 
 static bool InjectAnd(PlannerInfo *root, RelOptInfo *rel, List *clauses);
 
@@ -40,29 +41,31 @@ Either(Selectivity a, Selectivity b)
 static List *
 AddToGroups(List *groups, RestrictInfo *rinfo, const Estimate *estimate, bool isOr)
 {
-	Group	   *group;
+	Siblings   *group;
 	ListCell   *lc;
 
 	foreach(lc, groups)
 	{
-		Estimate   *joint = &((Group *) lfirst(lc))->estimate;
+		Estimate   *joint = &((Siblings *) lfirst(lc))->estimate;
 		Search	   *combined = NULL;
 
 		if (equal(joint->search->match->card.expression, estimate->search->match->card.expression) &&
-			strcmp(joint->search->match->image->hash, estimate->search->match->image->hash) == 0)
+			strcmp(joint->search->match->image->path, estimate->search->match->image->path) == 0)
 			combined = CombineSearches(joint->search, estimate->search, isOr);
 		if (combined == NULL)
 			continue;
 
 		joint->search = combined;
-		joint->stock = isOr ? Either(joint->stock, estimate->stock) : joint->stock * estimate->stock;
+		joint->clause = (Node *) makeBoolExpr(isOr ? OR_EXPR : AND_EXPR, list_make2(joint->clause, rinfo->clause), -1);
+		joint->stock = -1;
 		group = lfirst(lc);
 		group->clauses = lappend(group->clauses, rinfo);
 		return groups;
 	}
 
-	group = palloc(sizeof(Group));
-	*group = (Group) {*estimate, list_make1(rinfo)};
+	group = palloc(sizeof(Siblings));
+	*group = (Siblings) {*estimate, list_make1(rinfo)};
+	group->estimate.clause = (Node *) rinfo->clause;
 	return lappend(groups, group);
 }
 
@@ -74,7 +77,7 @@ EstimateGroups(PlannerInfo *root, RelOptInfo *rel, List *groups)
 
 	foreach(lc, groups)
 	{
-		Group	   *group = lfirst(lc);
+		Siblings   *group = lfirst(lc);
 
 		if (list_length(group->clauses) > 1)
 			EstimateSearch(root, rel, &group->estimate);
@@ -89,7 +92,7 @@ EstimateGroups(PlannerInfo *root, RelOptInfo *rel, List *groups)
  * its own, and the others share what takes the product to the joint estimate.
  */
 static void
-ShareSelectivity(const Group *group)
+ShareSelectivity(const Siblings *group)
 {
 	RestrictInfo *rarest = linitial(group->clauses);
 	Selectivity rest;
@@ -116,8 +119,8 @@ OrSelectivity(PlannerInfo *root, List *arms, List *groups)
 
 	foreach(lc, groups)
 	{
-		selectivity = Either(selectivity, ((Group *) lfirst(lc))->estimate.selectivity);
-		arms = list_difference_ptr(arms, ((Group *) lfirst(lc))->clauses);
+		selectivity = Either(selectivity, ((Siblings *) lfirst(lc))->estimate.selectivity);
+		arms = list_difference_ptr(arms, ((Siblings *) lfirst(lc))->clauses);
 	}
 	foreach(lc, arms)
 		selectivity = Either(selectivity, clause_selectivity(root, lfirst(lc), 0, JOIN_INNER, NULL));

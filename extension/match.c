@@ -69,7 +69,7 @@ ChooseImage(Match *match, const Predicate *predicate, Oid foldCollation)
 {
 	Image	   *images = match->card.images;
 	Fold		fold = predicate->ignoreCase ? FOLD_LOWER : match->wrapper;
-	bool		hasUpper = images[FOLD_UPPER].hash[0] != '\0';
+	bool		hasUpper = images[FOLD_UPPER].path[0] != '\0';
 
 	if ((predicate->ignoreCase && predicate->collation != match->card.collation) ||
 		(match->wrapper != FOLD_NONE && foldCollation != match->card.collation))
@@ -79,7 +79,7 @@ ChooseImage(Match *match, const Predicate *predicate, Oid foldCollation)
 
 	/* Without an upper image, upper case mirrors lower case in this column */
 	match->image = &images[fold == FOLD_UPPER && !hasUpper ? FOLD_LOWER : fold];
-	if (match->image->hash[0] == '\0')
+	if (match->image->path[0] == '\0')
 		return "the card was built without case folding";
 	return NULL;
 }

@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include <math.h>
+#include <sys/stat.h>
 
 #include "lib/stringinfo.h"
 #include "mb/pg_wchar.h"
@@ -18,6 +19,10 @@
 #endif
 
 #include "sscard.h"
+
+#ifdef __APPLE__
+#define st_mtim st_mtimespec
+#endif
 
 static bool mayHaveMappings;
 
@@ -41,10 +46,15 @@ Convert(const char *text, int from, int to)
 	return (char *) pg_do_encoding_conversion((unsigned char *) text, strlen(text), from, to);
 }
 
+/* Python checks this before each use of a mapping, and it is much cheaper to get here */
 static Datum
-ImageName(const Image *image)
+ModificationTime(const char *path)
 {
-	return CStringGetTextDatum(psprintf("%u_%s", MyDatabaseId, image->hash));
+	struct stat status;
+
+	if (stat(path, &status) != 0)
+		return Int64GetDatum(0);
+	return Int64GetDatum(status.st_mtim.tv_sec * INT64CONST(1000000000) + status.st_mtim.tv_nsec);
 }
 
 static Datum
@@ -80,7 +90,8 @@ AskRows(const Search *search, double *rows)
 {
 	const Image *image = search->match->image;
 	Datum		args[] = {
-		ImageName(image),
+		CStringGetTextDatum(image->path),
+		ModificationTime(image->path),
 		PackPatterns(list_concat_copy(search->required, search->forbidden)),
 		Int32GetDatum(list_length(search->required))
 	};
@@ -103,7 +114,8 @@ AskRows(const Search *search, double *rows)
 void
 AskBounds(const Search *search, double *low, double *high)
 {
-	Datum		args[] = {ImageName(search->match->image), PackPatterns(search->required)};
+	const char *path = search->match->image->path;
+	Datum		args[] = {CStringGetTextDatum(path), ModificationTime(path), PackPatterns(search->required)};
 	bool		isnull;
 	Datum		result = CallOwnFunction("_bound_rows", lengthof(args), args, &isnull);
 	double	   *bounds;

@@ -89,6 +89,7 @@ _PG_init(void)
 	InitGuard();
 	InitMarkers();
 	InitPlan();
+	InitStock();
 
 	previousHook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = SetRelPathlist;

@@ -11,8 +11,6 @@
 #include "fmgr.h"
 #include "nodes/pathnodes.h"
 
-#define HASH_LENGTH 64
-
 #define REASON_FOREIGN "a foreign table is estimated by its own server"
 #define REASON_NO_CARD "no card on this column or expression"
 #define REASON_PRIVATE "the user may not read all of the column's rows"
@@ -53,7 +51,7 @@ typedef struct Predicate
 /* One card file: the column as it is, or case-folded */
 typedef struct Image
 {
-	char		hash[HASH_LENGTH + 1];	/* empty if the card lacks this fold */
+	char		path[128];		/* of its cache file; empty if the card lacks this fold */
 	double		rows;
 	double		nulls;
 	double		meanLength;
@@ -109,10 +107,11 @@ typedef struct Drift
 
 typedef struct Estimate
 {
+	Node	   *clause;			/* that the stock selectivity is of */
 	bool		found;
 	double		rows;
 	Selectivity selectivity;
-	Selectivity stock;
+	Selectivity stock;			/* negative until it is needed */
 	Drift		drift;
 	Search	   *search;			/* NULL unless one card gave the estimate */
 	const char *reason;			/* why none did */
@@ -140,6 +139,7 @@ extern void ReleaseUnusedCards(void);
 extern void InitCards(void);
 extern bool TakeCardsChanged(void);
 extern bool FindCard(Oid relid, Node *expression, Card *card);
+extern bool HasCardOnColumn(Oid relid, AttrNumber column);
 extern void RestImage(Oid relid, const Image *image);
 
 /* describe.c */
@@ -219,5 +219,10 @@ extern void AskToReleaseCards(void);
 /* search.c */
 extern Search *BuildSearch(PlannerInfo *root, const Predicate *predicate, Match *match, const char **reason);
 extern Search *CombineSearches(const Search *a, const Search *b, bool isOr);
+
+/* stock.c */
+extern void InitStock(void);
+extern bool WasSpared(const RestrictInfo *rinfo);
+extern Selectivity StockSelectivity(PlannerInfo *root, Node *clause);
 
 #endif

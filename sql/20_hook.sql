@@ -47,7 +47,8 @@ AS $$
                   AND split_part(name, '_', 5) NOT IN (SELECT hash FROM sscard._image)))
 $$;
 
-CREATE FUNCTION sscard._count_rows(image text, patterns bytea, required int) RETURNS float8
+-- PL/Python spends time on named arguments in every call; the Python function names these.
+CREATE FUNCTION sscard._count_rows(text, bigint, bytea, int) RETURNS float8
     LANGUAGE plpython3u STABLE
 AS $$
 if not SD:
@@ -55,7 +56,7 @@ if not SD:
     from sscard.server.estimating import count_rows
 
     SD["run"] = count_rows
-return SD["run"](image, patterns, required)
+return SD["run"](*args)
 $$;
 
 CREATE FUNCTION sscard._regex_as_likes(regex bytea) RETURNS bytea
@@ -70,12 +71,12 @@ return SD["run"](regex)
 $$;
 
 -- The next two follow a call of _count_rows, which has loaded the runtime.
-CREATE FUNCTION sscard._bound_rows(image text, pattern bytea) RETURNS float8[]
+CREATE FUNCTION sscard._bound_rows(path text, modified bigint, pattern bytea) RETURNS float8[]
     LANGUAGE plpython3u STABLE
 AS $$
 from sscard.server.estimating import bound_rows
 
-return bound_rows(image, pattern)
+return bound_rows(path, modified, pattern)
 $$;
 
 CREATE FUNCTION sscard._release_cards() RETURNS void

@@ -2,49 +2,47 @@
 
 from __future__ import annotations
 
+from sscard.card.globs import is_literal
 from sscard.errors import PatternError
+from sscard.patterns.card import column_of
+from sscard.patterns.like import to_glob
 from sscard.server.mapped_cards import get_card
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sscard import Card
 
-_MEMO_ENTRIES = 256
-_MEMO_PATTERN_BYTES = 256
-
+# A literal is quicker to count than to remember. Anything else can take a millisecond.
+_MEMO_ENTRIES = 128
 _memo: dict[tuple[str, bytes, int], float] = {}
 
 
-def count_rows(image: str, patterns: bytes, required: int) -> float | None:
+def count_rows(path: str, modified: int, patterns: bytes, required: int) -> float | None:
     """Estimate the rows that match the first `required` patterns and none of the others.
 
-    Return None if a pattern is malformed or too long, or the image has gone.
+    Return None if a pattern is malformed or too long, or the card has gone.
     """
-    key = (image, patterns, required)
-    if key in _memo:
-        return _memo[key]
-
-    card = get_card(image)
+    card = get_card(path, modified)
     if card is None:
         return None
+
     likes = _unpack(patterns)
     try:
-        if required == len(likes) == 1:
-            rows = card.estimate(likes[0]).rows
-        else:
-            rows = _count_combination(card, likes[:required], likes[required:])
+        if required == len(likes) == 1 and is_literal(glob := to_glob(likes[0])):
+            return column_of(card).count_each([glob])[0]
+
+        key = (path, patterns, required)
+        if key not in _memo:
+            if len(_memo) >= _MEMO_ENTRIES:
+                _memo.clear()
+            _memo[key] = _count_combination(card, likes[:required], likes[required:])
+        return _memo[key]
     except PatternError:
         return None
 
-    if len(_memo) >= _MEMO_ENTRIES:
-        _memo.clear()
-    if len(patterns) <= _MEMO_PATTERN_BYTES:
-        _memo[key] = rows
-    return rows
 
-
-def bound_rows(image: str, pattern: bytes) -> tuple[int, int] | None:
-    card = get_card(image)
+def bound_rows(path: str, modified: int, pattern: bytes) -> tuple[int, int] | None:
+    card = get_card(path, modified)
     if card is None:
         return None
     estimate = card.estimate(_unpack(pattern)[0])

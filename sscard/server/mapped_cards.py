@@ -13,81 +13,69 @@ import plpy
 import sscard
 from sscard.errors import CardFileError
 
-_FOLDER = "base/pgsql_tmp"
+# Each mapping holds a file descriptor, which the server does not know of.
+_MAX_MAPPINGS = 256
+
+# By path: the file's modification time in nanoseconds, and its card.
+_mappings: dict[str, tuple[int, sscard.Card]] = {}
 
 
-class _Mapping:
-    def __init__(self, path: str) -> None:
-        self.path = path
-        self._identity = _identify(path)
-        self.card = sscard.load(path)
+def get_card(path: str, modified: int) -> sscard.Card | None:
+    """Return the card that belongs at this path, or None if it is no longer stored.
 
-    def is_current(self) -> bool:
-        """Whether the file is as it was. Reading one that has been cut short would be fatal."""
-        try:
-            return _identify(self.path) == self._identity
-        except OSError:
-            return False
-
-
-_mappings: dict[str, _Mapping] = {}
-
-
-def get_card(image: str) -> sscard.Card | None:
-    """Return the card named `<database oid>_<hash>`, or None if it is no longer stored."""
-    mapping = _mappings.get(image)
-    if mapping is None or not mapping.is_current():
-        _mappings.pop(image, None)
-        mapping = _map(image)
+    A file that has changed is not read again: if it was cut short, that would kill the server.
+    """
+    mapping = _mappings.get(path)
+    if mapping is None or mapping[0] != modified:
+        _mappings.pop(path, None)
+        mapping = _map_or_write(path)
         if mapping is None:
             return None
-        _mappings[image] = mapping
-    return mapping.card
+        if len(_mappings) >= _MAX_MAPPINGS:
+            # The newest, or a table with more partitions would never find one of them mapped.
+            _mappings.popitem()
+        _mappings[path] = mapping
+    return mapping[1]
 
 
 def release_unused() -> None:
-    for image in [image for image, mapping in _mappings.items() if not mapping.is_current()]:
-        del _mappings[image]
+    for path in [path for path in _mappings if not os.path.exists(path)]:
+        del _mappings[path]
 
 
-def _identify(path: str) -> tuple[int, int, int]:
-    status = os.stat(path)
-    return status.st_ino, status.st_size, status.st_mtime_ns
+def _map(path: str) -> tuple[int, sscard.Card]:
+    return os.stat(path).st_mtime_ns, sscard.load(path)
 
 
-def _map(image: str) -> _Mapping | None:
-    path = f"{_FOLDER}/pgsql_tmp_sscard_{image}"
+def _map_or_write(path: str) -> tuple[int, sscard.Card] | None:
     try:
-        return _Mapping(path)
+        return _map(path)
     except (OSError, CardFileError):
-        return _map_stored_card(image, path)
+        os.makedirs(os.path.dirname(path), 0o700, exist_ok=True)
 
-
-def _map_stored_card(image: str, path: str) -> _Mapping | None:
     draft = f"{path}_{os.getpid()}"
-    os.makedirs(_FOLDER, 0o700, exist_ok=True)
     try:
-        if not _write_chunks(image, draft):
+        if not _write_chunks(path.rpartition("_")[2], draft):
             return None
-        mapping = _Mapping(draft)
+        mapping = _map(draft)
         os.rename(draft, path)
+        return mapping
     except FileNotFoundError:
         # Whoever replaced the card has just cleared its files away.
         return None
     except CardFileError as error:
-        plpy.error("a stored card is damaged", detail=str(error), sqlstate="XX001")
+        raise CardFileError(str(error).replace(draft, "the stored card")) from None
     finally:
         if os.path.exists(draft):
             os.unlink(draft)
-    mapping.path = path
-    return mapping
 
 
-def _write_chunks(image: str, path: str) -> bool:
+def _write_chunks(image_hash: str, path: str) -> bool:
+    # In a target list, the function would start over at each fetch.
     query = plpy.prepare("SELECT * FROM sscard._image_chunks($1) data", ["pg_catalog.text"])
     stored = False
     with open(path, "wb") as file:
-        for chunk in plpy.cursor(query, [image.partition("_")[2]]):
+        for chunk in plpy.cursor(query, [image_hash]):
             file.write(chunk["data"] or b"")
             stored = True
     return stored

@@ -1,0 +1,77 @@
+/*
+ * Spares the planner its own estimate of a search that a card is about to
+ * replace. That estimate runs the pattern over the column's histogram, which
+ * takes longer than the rest of planning a simple query. So the column's
+ * statistics are withheld from it, and it is redone only where it is needed.
+ */
+#include "postgres.h"
+
+#include "optimizer/optimizer.h"
+#include "utils/selfuncs.h"
+
+#include "sscard.h"
+
+/* To the planner, any negative selectivity means one that is not cached */
+#define SPARED (-2.0)
+
+static get_relation_stats_hook_type previousHook;
+
+/* Whether the clause's cached selectivity was made without statistics, and must be replaced */
+bool
+WasSpared(const RestrictInfo *rinfo)
+{
+	return rinfo->outer_selec == SPARED;
+}
+
+Selectivity
+StockSelectivity(PlannerInfo *root, Node *clause)
+{
+	RestrictInfo *rinfo = (RestrictInfo *) clause;
+
+	/* Asking for a join clause's selectivity with no join would cache a wrong one */
+	if (IsA(rinfo, RestrictInfo) && (rinfo->norm_selec < 0 || WasSpared(rinfo)))
+		clause = (Node *) rinfo->clause;
+	return clause_selectivity(root, clause, 0, JOIN_INNER, NULL);
+}
+
+/* With no join clauses or extended statistics, a table is sized one restriction after another */
+static RestrictInfo *
+ClauseBeingEstimated(PlannerInfo *root, RelOptInfo *rel)
+{
+	ListCell   *lc;
+
+	if (rel == NULL || rel->rows != 0 || rel->joininfo != NIL || rel->statlist != NIL ||
+		rel->relid >= root->simple_rel_array_size || root->simple_rel_array[rel->relid] != rel)
+		return NULL;
+
+	foreach(lc, rel->baserestrictinfo)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+
+		if (!rinfo->pseudoconstant && rinfo->norm_selec < 0)
+			return rinfo;
+	}
+	return NULL;
+}
+
+static bool
+GetRelationStats(PlannerInfo *root, RangeTblEntry *rte, AttrNumber column, VariableStatData *data)
+{
+	RestrictInfo *rinfo = sscard_enabled ? ClauseBeingEstimated(root, data->rel) : NULL;
+	Predicate	predicate;
+
+	if (rinfo != NULL && RecognizePredicate((Node *) rinfo->clause, &predicate) &&
+		IsPlainTable(rte) && CanTrySteps() && HasCardOnColumn(rte->relid, column))
+	{
+		rinfo->outer_selec = SPARED;
+		return true;
+	}
+	return previousHook != NULL && previousHook(root, rte, column, data);
+}
+
+void
+InitStock(void)
+{
+	previousHook = get_relation_stats_hook;
+	get_relation_stats_hook = GetRelationStats;
+}

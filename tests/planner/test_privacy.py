@@ -1,0 +1,157 @@
+"""Whoever may not read all of a column learns nothing from its card."""
+
+import psycopg
+import pytest
+
+from tests.planner.helpers import (
+    analyze,
+    assert_accurate,
+    fill,
+    one,
+    phrases,
+    planned_rows,
+    stock_rows,
+)
+
+# starts_with is leakproof, so unlike LIKE it gets below security barriers.
+SEARCHES = ["name LIKE '%quartz%'", "starts_with(name, 'quartz')", "name ILIKE ANY ('{%QUARTZ%}')"]
+
+POLICY = "ALTER TABLE item ENABLE ROW LEVEL SECURITY; CREATE POLICY few ON item USING (id < 2000);"
+BARRIER = "CREATE VIEW shown WITH (security_barrier) AS SELECT * FROM item WHERE id < 2000;"
+PARENT = "CREATE TABLE parent (name text, id int); ALTER TABLE item INHERIT parent;"
+
+
+def become_reader(db, setup):
+    db.execute(f"CREATE ROLE reader; {setup}; SET ROLE reader")
+
+
+@pytest.mark.parametrize(
+    ("setup", "source"),
+    [
+        ("GRANT SELECT ON item TO reader", "item"),
+        ("GRANT pg_read_all_data TO reader", "item"),
+        ("GRANT SELECT (name) ON item TO reader", "(SELECT name FROM item) i"),
+        ("CREATE VIEW shown AS TABLE item; GRANT SELECT ON shown TO reader", "shown"),
+        (f"{POLICY} ALTER ROLE reader BYPASSRLS; GRANT SELECT ON item TO reader", "item"),
+        (f"{PARENT} GRANT SELECT (name) ON parent TO reader", "(SELECT name FROM parent) p"),
+    ],
+)
+def test_a_reader_of_all_rows_gets_the_card(items, setup, source):
+    become_reader(items, setup)
+    for search in SEARCHES:
+        assert_accurate(items, f"{source} WHERE {search}", within=1.1)
+
+
+@pytest.mark.parametrize(
+    ("setup", "source"),
+    [
+        (f"{POLICY} GRANT SELECT ON item TO reader", "item"),
+        (f"{POLICY} GRANT pg_read_all_data TO reader", "item"),
+        (f"{POLICY} ALTER TABLE item OWNER TO reader, FORCE ROW LEVEL SECURITY", "item"),
+        (f"{BARRIER} GRANT SELECT ON shown TO reader", "shown"),
+        (f"{BARRIER} CREATE VIEW top AS TABLE shown; GRANT SELECT ON top TO reader", "top"),
+        (
+            "CREATE VIEW shown WITH (security_barrier) AS"
+            " SELECT * FROM item WHERE id < 9 UNION ALL SELECT * FROM item WHERE id > 99;"
+            " GRANT SELECT ON shown TO reader",
+            "shown",
+        ),
+        (
+            f"{POLICY} CREATE VIEW shown WITH (security_invoker) AS TABLE item;"
+            " GRANT SELECT ON shown, item TO reader",
+            "shown",
+        ),
+        (
+            f"{PARENT} ALTER TABLE parent ENABLE ROW LEVEL SECURITY;"
+            " CREATE POLICY few ON parent USING (id < 2000); GRANT SELECT ON parent TO reader",
+            "parent",
+        ),
+    ],
+)
+def test_a_reader_of_some_rows_gets_stock_estimates(items, setup, source):
+    become_reader(items, setup)
+    for search in SEARCHES:
+        searched = f"{source} WHERE {search}"
+        assert planned_rows(items, searched) == stock_rows(items, searched)
+        explained = items.execute(
+            "SELECT card, sscard_rows FROM sscard.explain(%s)", [f"SELECT FROM {searched}"]
+        )
+        assert set(explained) == {(None, None)}
+
+
+def test_an_update_through_a_barrier_view_gets_stock_estimates(items):
+    become_reader(items, f"{BARRIER} GRANT ALL ON shown TO reader")
+    update = "UPDATE shown SET id = 0 WHERE name LIKE '%quartz%'"
+    assert "may not read" in one(items, "SELECT reason FROM sscard.explain(%s)", [update])
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        "SELECT",
+        "GRANT SELECT (id), INSERT, UPDATE ON item TO reader",
+        f"{POLICY} GRANT SELECT ON item TO reader",
+        f"{BARRIER} GRANT SELECT ON shown TO reader",
+        f"{PARENT} GRANT SELECT ON parent TO reader",
+    ],
+)
+def test_estimate_is_refused(items, setup):
+    become_reader(items, setup)
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        items.execute("SELECT sscard.estimate('item', 'name', '%quartz%')")
+
+
+@pytest.mark.parametrize("source", ["item", "shown"])
+def test_a_plan_that_may_not_run_holds_nothing_from_the_card(items, source):
+    """debug_print_plan shows a plan before the executor checks any permission."""
+    true = one(items, "SELECT count(*) FROM item WHERE name LIKE '%quartz%'")
+    query = f"SELECT * FROM {source} WHERE name LIKE '%quartz%'"
+    printed = []
+    items.add_notice_handler(lambda notice: printed.append(notice.message_detail or ""))
+    items.execute("CREATE VIEW shown AS TABLE item")
+    items.execute("SET debug_print_plan = on; SET client_min_messages = log")
+    items.execute(query)
+    assert f":plan_rows {true} " in "".join(printed)
+
+    become_reader(items, "SELECT")
+    printed.clear()
+    for statement, parameters in [(query, None), ("SELECT sscard.explain(%s)", [query])]:
+        with pytest.raises(psycopg.errors.InsufficientPrivilege), items.transaction():
+            items.execute(statement, parameters)
+    assert f":plan_rows {true} " not in "".join(printed)
+
+
+def test_an_expression_needs_all_of_its_columns_and_functions(items):
+    items.execute("""
+        CREATE TABLE secret (id int, name text);
+        CREATE FUNCTION reveal(t text) RETURNS text STABLE LANGUAGE plpgsql
+            AS 'BEGIN RETURN reverse(t); END';
+        REVOKE ALL ON FUNCTION reveal FROM PUBLIC
+    """)
+    fill(items, "secret", phrases(200))
+    for expression in ["name", "name || id", "reveal(name)"]:
+        analyze(items, "secret", expression)
+    become_reader(items, "GRANT SELECT (name) ON secret TO reader")
+
+    query = "SELECT rows FROM sscard.estimate('secret', %s, '%%e%%')"
+    assert one(items, query, ["name"]) > 0
+    for expression in ["name || id", "reveal(name)"]:
+        with pytest.raises(psycopg.errors.InsufficientPrivilege), items.transaction():
+            items.execute(query, [expression])
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "SET sscard.injected = '{}'",
+        "SELECT sscard._count_rows('x', 0, '', 0)",
+        "SELECT sscard._bound_rows('x', 0, '')",
+        "SELECT sscard._image_chunks('x')",
+        "SELECT sscard._planner_images('item', 'x')",
+        "SELECT sscard._invalidate('item')",
+    ],
+)
+def test_internals_are_for_superusers(items, statement):
+    become_reader(items, "LOAD 'sscard'; GRANT ALL ON item TO reader")
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        items.execute(statement)
