@@ -12,6 +12,8 @@ from ..globs import ROW_END
 
 Integers = NDArray[np.int64]
 
+_SLICE = 1 << 18
+
 
 @dataclass
 class Shifts:
@@ -42,7 +44,9 @@ def join_sorted(rows: list[bytes]) -> bytes:
     """The rows as `sort_shifts` takes them. Empties the list, to free its memory."""
     rows.sort()
     rows.append(b"")
-    joined = ROW_END.join(rows)
+    # In slices, since join takes 80 bytes for each item.
+    slices = (rows[start : start + _SLICE] for start in range(0, len(rows), _SLICE))
+    joined = ROW_END.join(map(ROW_END.join, slices))
     rows.clear()
     return joined
 
@@ -87,9 +91,8 @@ def _to_symbols(
     """The alphabet, each symbol's start, and the codes as symbols."""
     # In slices, since bincount first copies its input to int64.
     counts = np.zeros(int(codes.max()) + 1, np.int64)
-    step = 1 << 20
-    for start in range(0, len(codes), step):
-        counts += np.bincount(codes[start : start + step], minlength=len(counts))
+    for start in range(0, len(codes), _SLICE):
+        counts += np.bincount(codes[start : start + _SLICE], minlength=len(counts))
     used = np.flatnonzero(counts)
     symbol_of = np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1)
     return used[1:] - 1, np.concatenate([[0], np.cumsum(counts[used])]), symbol_of[codes]
