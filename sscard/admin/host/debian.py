@@ -39,10 +39,20 @@ def packaged_major() -> int | None:
 
 def unpack_packages(major: int, scratch: Path, folder: Path) -> None:
     options = _fetch_lists(scratch)
-    packages = package_names(major)
-    _unpack(options, packages, scratch / "packages", folder)
+    _unpack(options, package_names(major), scratch / "packages", folder)
+    _add_missing_libraries(options, major, scratch, folder)
+    # The server's headers include ICU's.
+    if not Path("/usr/include/unicode").is_dir():
+        _unpack(options, ["libicu-dev"], scratch / "headers", scratch / "icu")
+        headers = folder / f"usr/include/postgresql/{major}/server"
+        shutil.move(scratch / "icu/usr/include/unicode", headers)
 
-    plan = run("apt-get", *options, "install", "-s", "--no-install-recommends", *packages[:-1])
+
+def _add_missing_libraries(
+    options: tuple[str, ...], major: int, scratch: Path, folder: Path
+) -> None:
+    programs = package_names(major)[:-1]
+    plan = run("apt-get", *options, "install", "-s", "--no-install-recommends", *programs)
     absent = re.findall(r"^Inst (lib\S+) \(", plan, re.MULTILINE)
     if libraries := [name for name in absent if not _UNWANTED_LIBRARIES.search(name)]:
         _unpack(options, libraries, scratch / "libraries", scratch / "unpacked")
