@@ -32,7 +32,8 @@
 
 #include "expression.h"
 
-#define MAX_BYTES_IN_MEMORY (256 * 1024)
+/* Small enough to stay in the CPU's cache, and for malloc to reuse */
+#define BYTES_PER_BATCH (24 * 1024)
 #define LOG_ROW_OVERHEAD 128
 #define SIZE_CHECKS_PER_LIMIT 16
 
@@ -362,7 +363,7 @@ add_change(Tracker *tracker, TupleTableSlot *old, TupleTableSlot *new)
 		add_row(batch, batch->removed, tracker, old);
 	if (new != NULL)
 		add_row(batch, batch->added, tracker, new);
-	if (bytes_in_memory >= MAX_BYTES_IN_MEMORY)
+	if (bytes_in_memory >= (int64) BYTES_PER_BATCH * list_length(batches))
 		write_batches(batch->made_in);
 }
 

@@ -4,8 +4,9 @@
 CREATE FUNCTION sscard._normalize(relation regclass, expression text) RETURNS text
     AS 'MODULE_PATHNAME', 'sscard_normalize' LANGUAGE c STABLE STRICT;
 
+-- It locks the table. The cost has a query's other conditions checked first.
 CREATE FUNCTION sscard._expression(relation regclass, card text) RETURNS text
-    AS 'MODULE_PATHNAME', 'sscard_expression' LANGUAGE c STABLE STRICT;
+    AS 'MODULE_PATHNAME', 'sscard_expression' LANGUAGE c STABLE STRICT COST 100;
 
 CREATE VIEW sscard._marker AS
 SELECT substr(stxname, 6) COLLATE "default" AS card_id,
@@ -13,7 +14,7 @@ SELECT substr(stxname, 6) COLLATE "default" AS card_id,
        sscard._expression(stxrelid, substr(stxname, 6)) AS expression,
        oid
 FROM pg_statistic_ext
-WHERE stxnamespace = 'sscard'::regnamespace AND stxname ~ '^card_[0-9a-f]{32}$';
+WHERE stxnamespace = 'sscard'::regnamespace AND starts_with(stxname, 'card_');
 
 CREATE VIEW sscard._marker_column AS
 SELECT m.card_id, m.relid, a.attnum, a.attname, a.atttypid, a.atttypmod, a.attcollation

@@ -74,6 +74,11 @@ BEGIN
         PERFORM sscard._store_image(card, 'none', plain),
                 sscard._store_image(card, 'lower', lower),
                 sscard._store_image(card, 'upper', upper);
+    ELSIF EXISTS (
+        SELECT FROM sscard._card, sscard._counters(relation)
+        WHERE id = card AND changes_seen = inserts + updates AND deletes_seen = deletes)
+    THEN
+        RETURN card;  -- so that refreshing an idle table invalidates nobody's plans
     END IF;
 
     UPDATE sscard._card

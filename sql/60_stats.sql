@@ -65,7 +65,8 @@ CROSS JOIN LATERAL (
                 THEN 'a tracking trigger was dropped or changed'
              WHEN t.relpersistence = 'u' AND counted IS NULL
                 THEN 'a crash may have emptied the unlogged table'
-        END) AS reason) why
+        END) AS reason
+    OFFSET 0) why  -- computed once, though used several times
 CROSS JOIN LATERAL (
     SELECT CASE WHEN c.tracked AND reason IS NULL THEN log.rows ELSE counted END
         AS changed_rows) changed

@@ -1,20 +1,22 @@
 -- The caller's partitions and children that lack a card which their ancestor was analyzed for.
 -- One owner throughout, so that nobody's expression comes to run as somebody else.
 CREATE VIEW sscard._lacking WITH (security_barrier) AS
-SELECT DISTINCT ON (member, wanted.expression) member AS relid, wanted.*
-FROM (
-    SELECT DISTINCT ON (c.root, m.expression) m.expression, c.options, c.root
-    FROM sscard._card c
-    JOIN sscard._marker m ON m.card_id = c.id AND m.relid = c.relid
-    JOIN pg_class carded ON carded.oid = c.relid
-    JOIN pg_class root ON root.oid = c.root AND root.relowner = carded.relowner
-    WHERE root.relhassubclass AND sscard._owns(c.root)
-      AND c.relid IN (SELECT sscard._family(c.root))
-    ORDER BY c.root, m.expression, c.built_at DESC) wanted
-CROSS JOIN LATERAL sscard._family(wanted.root) member
-WHERE (SELECT relowner FROM pg_class WHERE oid = member)
-        = (SELECT relowner FROM pg_class WHERE oid = wanted.root)
-  AND sscard._card_id(member, wanted.expression) IS NULL;
+WITH kin AS MATERIALIZED (
+    SELECT root.oid::regclass AS root, member
+    FROM pg_class root, sscard._family(root.oid) member
+    WHERE root.oid IN (SELECT root FROM sscard._card) AND root.relhassubclass
+      AND sscard._owns(root.oid)
+      AND root.relowner = (SELECT relowner FROM pg_class WHERE oid = member)
+), wanted AS MATERIALIZED (
+    SELECT DISTINCT ON (root, expression) root, sscard._expression(relid, id) AS expression,
+           options
+    FROM sscard._card
+    WHERE (root, relid) IN (TABLE kin)
+    ORDER BY root, expression, built_at DESC
+)
+SELECT DISTINCT ON (member, expression) member AS relid, expression, options, root
+FROM wanted JOIN kin USING (root)
+WHERE expression IS NOT NULL AND sscard._card_id(member, expression) IS NULL;
 
 GRANT SELECT ON sscard._lacking TO PUBLIC;
 
@@ -41,19 +43,22 @@ END;
 
 -- What a card needs: build, update, note (only that the table's counters have moved) or NULL.
 CREATE FUNCTION sscard._task(target regclass, normalized text, is_new boolean, threshold float8)
-    RETURNS text LANGUAGE sql
-BEGIN ATOMIC
-    SELECT CASE
-        WHEN m.card_id IS NULL THEN CASE WHEN is_new THEN 'build' END
-        WHEN s.card IS NULL OR state IN ('needs rebuild', 'unknown') THEN 'build'
-        WHEN state = 'pending' THEN 'update'
-        WHEN tracked THEN 'note'
-        WHEN changed_rows > 0 AND staleness >= threshold THEN 'build'
-    END
-    FROM (SELECT sscard._card_id(target, normalized) AS card_id) m
-    LEFT JOIN LATERAL (
-        SELECT * FROM sscard.stats WHERE relation = target AND card = m.card_id) s ON true;
-END;
+    RETURNS text LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+    id text := sscard._card_id(target, normalized);
+    stored sscard.stats;
+BEGIN
+    SELECT * INTO stored FROM sscard.stats WHERE relation = target AND card = id;
+    RETURN CASE
+        WHEN id IS NULL THEN CASE WHEN is_new THEN 'build' END
+        WHEN NOT FOUND OR stored.state IN ('needs rebuild', 'unknown') THEN 'build'
+        WHEN stored.state = 'pending' THEN 'update'
+        WHEN stored.tracked THEN 'note'
+        WHEN stored.changed_rows > 0 AND stored.staleness >= threshold THEN 'build'
+    END;
+END
+$$;
 
 -- Bring one card up to date, and say what that took. The caller has committed a first _prepare.
 CREATE FUNCTION sscard._refresh_card(
@@ -71,7 +76,7 @@ BEGIN
         BEGIN
             PERFORM sscard._work_and_store(task, relation, plan);
             RAISE NOTICE 'updated the card on % (%)', relation, expression;
-        EXCEPTION WHEN data_exception THEN
+        EXCEPTION WHEN OTHERS THEN
             RAISE NOTICE 'the card on % (%) cannot take its changes: %',
                 relation, expression, SQLERRM;
             task := 'build';

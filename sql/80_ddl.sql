@@ -41,7 +41,8 @@ BEGIN
     FOR marker IN
         SELECT stxname FROM pg_statistic_ext
         WHERE stxnamespace = 'sscard'::regnamespace AND stxstattarget IS DISTINCT FROM 0
-          AND age(xmin) <= 0  -- of this transaction
+          AND stxrelid IN (SELECT relation FROM pg_locks
+                           WHERE pid = pg_backend_pid() AND mode = 'AccessExclusiveLock')
     LOOP
         EXECUTE format('ALTER STATISTICS sscard.%I SET STATISTICS 0', marker);
         EXECUTE format('ALTER STATISTICS sscard.%I OWNER TO CURRENT_USER', marker);
