@@ -26,8 +26,8 @@ HEADER = (
     "Single rows",
 )
 
-RUNS = 3
-WRITE_RUNS = 7
+RUNS = 2
+WRITE_RUNS = 5
 SINGLE_ROWS = 2000
 PATTERNS = 500
 
