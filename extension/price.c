@@ -21,13 +21,13 @@ typedef struct Price
 } Price;
 
 static const Price matchPrices[] = {
-	[SYNTAX_LIKE] = {2, 0.15},
-	[SYNTAX_REGEX] = {30, 0.6},
-	[SYNTAX_SUBSTRING] = {6, 0.05},
-	[SYNTAX_PREFIX] = {4, 0}
+	[SYNTAX_LIKE] = {3, 0.5},
+	[SYNTAX_REGEX] = {30, 1.7},
+	[SYNTAX_SUBSTRING] = {5, 0.2},
+	[SYNTAX_PREFIX] = {5, 0}
 };
-static const Price asciiFoldPrice = {6, 0.1};
-static const Price localeFoldPrice = {20, 1};
+static const Price asciiFoldPrice = {4, 0.5};
+static const Price localeFoldPrice = {25, 1.8};
 
 static double
 Operators(Price price, const Match *match)

@@ -13,9 +13,6 @@ import plpy
 import sscard
 from sscard.errors import CardFileError
 
-# Each mapping holds a file descriptor, which the server does not know of.
-_MAX_MAPPINGS = 256
-
 # By path: the file's modification time in nanoseconds, and its card.
 _mappings: dict[str, tuple[int, sscard.Card]] = {}
 
@@ -31,9 +28,6 @@ def get_card(path: str, modified: int) -> sscard.Card | None:
         mapping = _map_or_write(path)
         if mapping is None:
             return None
-        if len(_mappings) >= _MAX_MAPPINGS:
-            # The newest, or a table with more partitions would never find one of them mapped.
-            _mappings.popitem()
         _mappings[path] = mapping
     return mapping[1]
 

@@ -2,6 +2,7 @@
 
 import random
 from contextlib import contextmanager
+from pathlib import Path
 
 import psycopg
 import pytest
@@ -10,7 +11,11 @@ from psycopg import sql
 from sscard.admin.accuracy import q_error
 
 # Word k is about 1/k as common as the first, so some searches are common and others are rare.
-WORDS = ["river", "Stone", "green", "night", "Winter", "house", "garden", "riverside", "light", "Queen", "market", "silver", "bridge", "forest", "summer", "castle", "50%", "under_score", "back\\slash", "a.b", "harbour", "meadow", "Orchard", "lantern", "quartz"]
+VOCABULARY = r"""
+river Stone green night Winter house garden riverside light Queen market silver bridge forest
+summer castle 50% under_score back\slash a.b harbour quartz Orchard lantern meadow
+"""
+WORDS = VOCABULARY.split()
 
 
 def phrases(count, seed=0, words=WORDS):
@@ -110,6 +115,7 @@ def cache_files(server, db):
 
 def proc_file(db, name):
     """What Linux says of the connection's backend."""
-    if not one(db, "SELECT pg_stat_file('/proc/self/maps', true) IS NOT NULL"):
+    file = Path(f"/proc/{db.info.backend_pid}/{name}")
+    if not file.exists():
         pytest.skip("needs /proc")
-    return one(db, "SELECT pg_read_file(%s, 0, 10000000)", [f"/proc/self/{name}"])
+    return file.read_text()

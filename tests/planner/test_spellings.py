@@ -5,6 +5,7 @@ import random
 import pytest
 from psycopg import sql
 
+from sscard.admin.accuracy import q_error
 from tests.planner.helpers import (
     assert_accurate,
     assert_stock,
@@ -96,6 +97,11 @@ name LIKE '%garden%' AND name LIKE '%house%'
 name LIKE '%garden%' OR name LIKE '%house%' OR id < 0
 (name LIKE '%river%' AND name LIKE '%riverside%') OR name LIKE '%quartz%'
 """
+
+
+def test_stock_misses_the_word_that_the_tests_search_for(items):
+    source = "item WHERE name LIKE '%quartz%'"
+    assert q_error(stock_rows(items, source), true_rows(items, source)) > 1.2
 
 
 @pytest.mark.parametrize("clause", EXACT.strip().splitlines())

@@ -12,9 +12,9 @@ from tests.planner.helpers import (
     phrases,
 )
 
-LETTERS = (
-    ["Straße", "STRASSE", "Größe", "ÄPFEL", "äpfel", "ılık", "ILIK", "İstanbul", "istanbul", "ΟΔΟΣ", "οδός", "οδοσημα", "Σοφία"]
-)
+GERMAN = ["Straße", "STRASSE", "Größe", "ÄPFEL", "äpfel"]
+TURKISH = ["ılık", "ILIK", "İstanbul", "istanbul"]
+GREEK = ["ΟΔΟΣ", "οδός", "οδοσημα", "Σοφία"]
 TERMS = ["straße", "SS", "äPFEL", "ILIK", "ılık", "İST", "IST", "i", "ΟΔΟΣ", "οδοσ", "ς", "σοφ"]
 FOLDS = [
     "name ILIKE '%{}%'",
@@ -23,7 +23,7 @@ FOLDS = [
 ]
 
 
-def assert_folds_as_the_server(db, collation, words=LETTERS):
+def assert_folds_as_the_server(db, collation, words=(*GERMAN, *TURKISH, *GREEK)):
     carded_table(db, rows=phrases(600, words=words), column_type=f"text COLLATE {collation}")
     for term in TERMS:
         for fold in FOLDS:
