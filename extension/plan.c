@@ -49,6 +49,12 @@ NoteSurcharge(Cost cost)
 	notes.surcharge += cost;
 }
 
+bool
+HasPricedMatch(void)
+{
+	return notes.surcharge > 0;
+}
+
 /* Compiling does not speed a match up, so its price must not trigger that */
 static void
 DiscountJit(PlannedStmt *statement, Cost surcharge)

@@ -56,7 +56,10 @@ ApplyCards(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 	if (resized || priced != NIL)
 		RebuildPaths(root, rel, rte);
 	if (priced != NIL)
+	{
+		ChargeFirstBatch(rel);
 		KeepClauseOrder(root, priced);
+	}
 }
 
 static void
@@ -86,6 +89,7 @@ _PG_init(void)
 	MarkGUCPrefixReserved("sscard");
 
 	InitCards();
+	InitGather();
 	InitGuard();
 	InitMarkers();
 	InitPlan();

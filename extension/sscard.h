@@ -158,6 +158,10 @@ extern bool IsExplaining(PlannerInfo *root);
 extern bool IsEstimating(PlannerInfo *root);
 extern void ReportEstimate(PlannerInfo *root, RelOptInfo *rel, Node *clause, const Estimate *estimate);
 
+/* gather.c */
+extern void InitGather(void);
+extern void ChargeFirstBatch(RelOptInfo *rel);
+
 /* guard.c */
 extern bool CanTrySteps(void);
 extern ErrorData *TryStep(void (*step) (void *), void *arg);
@@ -199,6 +203,7 @@ extern void RebuildPaths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *rte)
 extern void InitPlan(void);
 extern void NoteUnknownPattern(Node *pattern);
 extern void NoteSurcharge(Cost cost);
+extern bool HasPricedMatch(void);
 
 /* predicate.c */
 extern bool RecognizePredicate(Node *clause, Predicate *predicate);
