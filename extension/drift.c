@@ -3,10 +3,12 @@
  *
  * The planner's row count alone will not do: it is a sample, or an
  * extrapolation, and its error would pass for rows that the card has not seen.
- * So a change must also show in the table's size or in its activity counters.
- * A standby has only the size.
+ * So a change must also show in the table's pages or its activity counters,
+ * or, where there are no counters, be too large for such an error.
  */
 #include "postgres.h"
+
+#include <math.h>
 
 #include "access/table.h"
 #include "access/xlog.h"
@@ -14,11 +16,12 @@
 #include "storage/bufmgr.h"
 #include "utils/fmgrprotos.h"
 #include "utils/pgstat_internal.h"
+#include "utils/rel.h"
 
 #include "sscard.h"
 
-/* The planner takes a table that was never vacuumed to have at least this many */
-#define ASSUMED_PAGES 10
+/* How far ANALYZE may miss a large table's row count */
+#define ROW_COUNT_ERROR 0.02
 
 static int64
 PendingCount(PGFunction counter, Oid relid)
@@ -26,27 +29,36 @@ PendingCount(PGFunction counter, Oid relid)
 	return DatumGetInt64(DirectFunctionCall1(counter, ObjectIdGetDatum(relid)));
 }
 
-static BlockNumber
-CountPages(RelOptInfo *rel, Oid relid)
+/* What the planner knows of a table's size */
+typedef struct TableSize
 {
-	Relation	table;
+	double		rows;
 	BlockNumber pages;
+	bool		analyzed;
+} TableSize;
 
-	if (rel->pages != ASSUMED_PAGES)
-		return rel->pages;
+static TableSize
+ReadSize(RelOptInfo *rel, Oid relid)
+{
+	Relation	table = table_open(relid, NoLock);
+	TableSize	size = {rel->tuples, rel->pages, table->rd_rel->reltuples >= 0};
 
-	table = table_open(relid, NoLock);
-	pages = RelationGetNumberOfBlocks(table);
+	/* The planner takes a table that was never analyzed to have ten pages at least */
+	if (!size.analyzed && size.pages > 0)
+	{
+		size.pages = RelationGetNumberOfBlocks(table);
+		size.rows = rel->tuples * size.pages / rel->pages;
+	}
 	table_close(table, NoLock);
-	return pages;
+	return size;
 }
 
 /* Reads the shared counters in place: fetching would freeze the transaction's view of them */
 static TableState
-ReadTableState(RelOptInfo *rel, Oid relid)
+ReadTableState(Oid relid, BlockNumber pages)
 {
 	PgStat_EntryRef *entry = pgstat_get_entry_ref(PGSTAT_KIND_RELATION, MyDatabaseId, relid, false, NULL);
-	TableState	state = {.pages = CountPages(rel, relid)};
+	TableState	state = {.pages = pages};
 	const PgStat_StatTabEntry *shared;
 
 	if (entry == NULL)
@@ -63,19 +75,31 @@ ReadTableState(RelOptInfo *rel, Oid relid)
 	return state;
 }
 
+/* Inserts and updates; negative if the counters were reset, or are a standby's */
 static double
-CountUnseenRows(const Card *card, const TableState *now, double cardRows, double plannerRows)
+CountWrites(const Card *card, const TableState *now)
 {
-	const TableState *seen = &card->seen;
-	double		written = now->changes - seen->changes;
-	double		growth = now->pages > seen->pages ? plannerRows - cardRows : 0;
+	double		writes = now->changes - card->seen.changes;
+
+	if (RecoveryInProgress())
+		return -1;
 
 	/* Other sessions report their writes up to ten seconds late */
-	if (written >= card->pendingChanges)
-		written -= card->pendingChanges;
-	if (seen->pages > 0 && cardRows > 0)
-		growth = Min(growth, cardRows * (now->pages - seen->pages) / seen->pages);
-	return Max(0, Max(written, growth));
+	return writes >= card->pendingChanges ? writes - card->pendingChanges : writes;
+}
+
+static double
+MeasureGrowth(const TableSize *size, BlockNumber pagesSeen, double cardRows, bool hasCounters)
+{
+	double		growth = size->rows - cardRows;
+
+	if (cardRows == 0 || pagesSeen == 0)
+		return growth;
+	if (!size->analyzed)
+		return 0;
+	if (!hasCounters)
+		return growth > ROW_COUNT_ERROR * cardRows ? growth : 0;
+	return Min(growth, cardRows * size->pages / pagesSeen - cardRows);
 }
 
 Drift
@@ -84,19 +108,23 @@ MeasureDrift(RelOptInfo *rel, RangeTblEntry *rte, const Match *match)
 	const TableState *seen = &match->card.seen;
 	double		cardRows = match->image->rows;
 	double		tableRows = cardRows;
+	TableSize	size;
 	TableState	now;
-	Drift		drift = {0};
+	double		writes;
+	Drift		drift;
 
 	/* Here the planner's count is the sample's */
 	if (rte->tablesample != NULL)
 		return (Drift) {.keptShare = rel->tuples / Max(cardRows, 1)};
 
-	now = ReadTableState(rel, rte->relid);
-	drift.unseenRows = CountUnseenRows(&match->card, &now, cardRows, rel->tuples);
-	if (drift.unseenRows > 0 || now.deletes != seen->deletes || now.pages < seen->pages || RecoveryInProgress())
-		tableRows = Min(rel->tuples, cardRows + drift.unseenRows);
+	size = ReadSize(rel, rte->relid);
+	now = ReadTableState(rte->relid, size.pages);
+	writes = CountWrites(&match->card, &now);
+	drift.unseenRows = fmax(0, fmax(writes, MeasureGrowth(&size, seen->pages, cardRows, writes >= 0)));
+	if (drift.unseenRows > 0 || now.deletes > seen->deletes || now.pages < seen->pages || (writes < 0 && size.analyzed))
+		tableRows = Min(size.rows, cardRows + drift.unseenRows);
 
-	drift.lostRows = drift.unseenRows + Max(Max(now.deletes - seen->deletes, cardRows - tableRows), 0);
+	drift.lostRows = drift.unseenRows + fmax(0, fmax(now.deletes - seen->deletes, cardRows - tableRows));
 	drift.unseenRows = Min(drift.unseenRows, tableRows);
 	drift.keptShare = (tableRows - drift.unseenRows) / Max(cardRows, 1);
 	return drift;

@@ -63,12 +63,22 @@ def test_unseen_rows_are_estimated_as_stock_would(db, change):
     assert_accurate(db, NOVELTY)
 
 
-def test_growth_shows_without_the_activity_counters(db, dsn):
+def test_growth_shows_without_the_activity_counters(db):
     carded_table(db)
     db.execute("INSERT INTO item SELECT id, 'a novelty ' || id FROM item; ANALYZE item")
     db.execute("SELECT pg_stat_force_next_flush()")
     db.execute("SELECT pg_stat_reset()")
     assert planned_rows(db, NOVELTY) > stock_rows(db, NOVELTY) / 3
+
+
+def test_a_truncated_table_has_no_matches(db):
+    carded_table(db)
+    db.execute("TRUNCATE item")
+    assert estimate(db, "%garden%")[:2] == (0, 0)
+
+    fill(db, "item", phrases(100, seed=1))
+    _, low, high = estimate(db, "%garden%")
+    assert low <= true_rows(db, GARDEN) <= high
 
 
 def test_rows_that_a_loader_reports_late_are_not_new(db, dsn):
