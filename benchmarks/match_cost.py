@@ -48,7 +48,9 @@ def _run() -> None:
         for length in _LENGTHS:
             _load_text(connection, length)
         unit = _operator_nanoseconds(connection)
-        has_icu = connection.execute("SELECT FROM pg_collation WHERE collprovider = 'i'").rowcount
+        has_icu = connection.execute(
+            "SELECT FROM pg_collation WHERE collname = 'und-x-icu'"
+        ).rowcount
         rows = [
             _fit(connection, name, clause, unit)
             for name, clause in _CLAUSES.items()

@@ -13,11 +13,13 @@
 
 #include "sscard.h"
 
+static const Signature unusedCacheFiles = {"_unused_cache_files", 0};
+
 static void
 DeleteUnusedFiles(void *arg)
 {
 	bool		isnull;
-	Datum		paths = CallOwnFunction("_unused_cache_files", 0, NULL, &isnull);
+	Datum		paths = CallOwnFunction(&unusedCacheFiles, NULL, &isnull);
 	ArrayIterator iterator = array_create_iterator(DatumGetArrayTypeP(paths), 0, NULL);
 	Datum		path;
 

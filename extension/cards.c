@@ -36,6 +36,8 @@ typedef struct Loading
 	List	   *cards;
 } Loading;
 
+static const Signature plannerImages = {"_planner_images", 2, {REGCLASSOID, TEXTOID}};
+
 static HTAB *tables;
 static bool cardsChanged;
 
@@ -116,7 +118,7 @@ LoadCard(Oid relid, const Marker *marker)
 {
 	Datum		args[] = {ObjectIdGetDatum(relid), CStringGetTextDatum(marker->cardId)};
 	bool		isnull;
-	Datum		rows = CallOwnFunction("_planner_images", lengthof(args), args, &isnull);
+	Datum		rows = CallOwnFunction(&plannerImages, args, &isnull);
 	ArrayIterator iterator;
 	Datum		row;
 	Card	   *card;

@@ -11,7 +11,7 @@
 #include "catalog/pg_proc.h"
 #include "commands/extension.h"
 #include "miscadmin.h"
-#include "utils/catcache.h"
+#include "utils/builtins.h"
 #include "utils/inval.h"
 #include "utils/resowner.h"
 #include "utils/snapmgr.h"
@@ -19,11 +19,9 @@
 
 #include "sscard.h"
 
-#define MAX_ARGUMENTS 4
-
 typedef struct OwnFunction
 {
-	const char *name;
+	const Signature *signature;
 	Oid			oid;
 	Oid			owner;
 } OwnFunction;
@@ -35,7 +33,7 @@ static bool inOwnFunction;
 static void
 ForgetFunction(Datum arg, int cacheid, uint32 hashvalue)
 {
-	lastFunction.name = NULL;
+	lastFunction.signature = NULL;
 }
 
 void
@@ -100,37 +98,34 @@ WarnOfFailure(const ErrorData *error)
 			 errhint("Run \"sscard doctor\" for the cause and the remedy.")));
 }
 
-/* Where the extension is absent, anyone might own a schema of its name */
+/*
+ * The SQL may be of another release than this library, and where the extension
+ * is absent, anyone might own a schema of its name.
+ */
 static OwnFunction
-LookUpFunction(const char *name)
+LookUpFunction(const Signature *signature)
 {
-	OwnFunction function = {name, InvalidOid, InvalidOid};
+	OwnFunction function = {signature, InvalidOid, InvalidOid};
 	Oid			extension = get_extension_oid("sscard", true);
-	Oid			schema = get_namespace_oid("sscard", true);
-	CatCList   *candidates;
+	HeapTuple	tuple = SearchSysCache3(PROCNAMEARGSNSP, CStringGetDatum(signature->name),
+										PointerGetDatum(buildoidvector(signature->types, signature->nargs)),
+										ObjectIdGetDatum(get_namespace_oid("sscard", true)));
+	Form_pg_proc proc;
 
-	if (!OidIsValid(extension))
+	if (!HeapTupleIsValid(tuple))
 		return function;
 
-	candidates = SearchSysCacheList1(PROCNAMEARGSNSP, CStringGetDatum(name));
-	for (int i = 0; i < candidates->n_members; i++)
-	{
-		Form_pg_proc proc = (Form_pg_proc) GETSTRUCT(&candidates->members[i]->tuple);
-
-		if (proc->pronamespace == schema && getExtensionOfObject(ProcedureRelationId, proc->oid) == extension)
-		{
-			function.oid = proc->oid;
-			function.owner = proc->proowner;
-		}
-	}
-	ReleaseSysCacheList(candidates);
+	proc = (Form_pg_proc) GETSTRUCT(tuple);
+	if (OidIsValid(extension) && getExtensionOfObject(ProcedureRelationId, proc->oid) == extension)
+		function = (OwnFunction) {signature, proc->oid, proc->proowner};
+	ReleaseSysCache(tuple);
 	return function;
 }
 
 Oid
-FindOwnFunction(const char *name)
+FindOwnFunction(const Signature *signature)
 {
-	return LookUpFunction(name).oid;
+	return LookUpFunction(signature).oid;
 }
 
 /*
@@ -138,10 +133,10 @@ FindOwnFunction(const char *name)
  * Only for use within TryStep, whose rollback restores the user.
  */
 Datum
-CallOwnFunction(const char *name, int nargs, const Datum *args, bool *isnull)
+CallOwnFunction(const Signature *signature, const Datum *args, bool *isnull)
 {
 	LOCAL_FCINFO(fcinfo, MAX_ARGUMENTS);
-	OwnFunction function = lastFunction.name == name ? lastFunction : LookUpFunction(name);
+	OwnFunction function = lastFunction.signature == signature ? lastFunction : LookUpFunction(signature);
 	FmgrInfo	flinfo;
 	Oid			user;
 	int			securityContext;
@@ -150,12 +145,13 @@ CallOwnFunction(const char *name, int nargs, const Datum *args, bool *isnull)
 	if (!OidIsValid(function.oid))
 		ereport(ERROR,
 				(errcode(ERRCODE_UNDEFINED_FUNCTION),
-				 errmsg("function sscard.%s does not exist", name)));
+				 errmsg("function sscard.%s is missing, or of another release", signature->name),
+				 errhint("Run ALTER EXTENSION sscard UPDATE.")));
 	lastFunction = function;
 
 	fmgr_info(function.oid, &flinfo);
-	InitFunctionCallInfoData(*fcinfo, &flinfo, nargs, InvalidOid, NULL, NULL);
-	for (int i = 0; i < nargs; i++)
+	InitFunctionCallInfoData(*fcinfo, &flinfo, signature->nargs, InvalidOid, NULL, NULL);
+	for (int i = 0; i < signature->nargs; i++)
 		fcinfo->args[i] = (NullableDatum) {args[i], false};
 
 	GetUserIdAndSecContext(&user, &securityContext);

@@ -15,6 +15,8 @@
 
 #include "sscard.h"
 
+static const Signature markerFunction = {"marker", 2, {ANYELEMENTOID, TEXTOID}};
+
 static get_relation_info_hook_type previousHook;
 static bool metMarker;
 
@@ -48,7 +50,7 @@ ParseMarker(HeapTuple tuple, TupleDesc descriptor)
 	if (statistics->stxkeys.dim1 != 0 || list_length(expressions) != 1)
 		return NULL;
 	call = linitial(expressions);
-	if (!IsA(call, FuncExpr) || call->funcid != FindOwnFunction("marker"))
+	if (!IsA(call, FuncExpr) || call->funcid != FindOwnFunction(&markerFunction))
 		return NULL;
 	id = lsecond(call->args);
 	if (!IsA(id, Const) || id->constisnull)

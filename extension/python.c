@@ -24,6 +24,11 @@
 #define st_mtim st_mtimespec
 #endif
 
+static const Signature countRows = {"_count_rows", 4, {TEXTOID, INT8OID, BYTEAOID, INT4OID}};
+static const Signature boundRows = {"_bound_rows", 3, {TEXTOID, INT8OID, BYTEAOID}};
+static const Signature regexAsLikes = {"_regex_as_likes", 1, {BYTEAOID}};
+static const Signature releaseCards = {"_release_cards", 0};
+
 static bool mayHaveMappings;
 
 PG_FUNCTION_INFO_V1(sscard_runtime_path);
@@ -99,7 +104,7 @@ AskRows(const Search *search, double *rows)
 	Datum		result;
 
 	mayHaveMappings = true;
-	result = CallOwnFunction("_count_rows", lengthof(args), args, &isnull);
+	result = CallOwnFunction(&countRows, args, &isnull);
 	if (isnull)
 		return false;
 	if (!isfinite(DatumGetFloat8(result)))
@@ -117,7 +122,7 @@ AskBounds(const Search *search, double *low, double *high)
 	const char *path = search->match->image->path;
 	Datum		args[] = {CStringGetTextDatum(path), ModificationTime(path), PackPatterns(search->required)};
 	bool		isnull;
-	Datum		result = CallOwnFunction("_bound_rows", lengthof(args), args, &isnull);
+	Datum		result = CallOwnFunction(&boundRows, args, &isnull);
 	double	   *bounds;
 
 	if (isnull)
@@ -133,7 +138,7 @@ AskRegexAsLikes(const char *regex)
 {
 	Datum		arg = PackPatterns(list_make1((char *) regex));
 	bool		isnull;
-	Datum		result = CallOwnFunction("_regex_as_likes", 1, &arg, &isnull);
+	Datum		result = CallOwnFunction(&regexAsLikes, &arg, &isnull);
 
 	return isnull ? NIL : UnpackPatterns(result);
 }
@@ -144,5 +149,5 @@ AskToReleaseCards(void)
 	bool		isnull;
 
 	if (mayHaveMappings)
-		CallOwnFunction("_release_cards", 0, NULL, &isnull);
+		CallOwnFunction(&releaseCards, NULL, &isnull);
 }

@@ -7,6 +7,7 @@
 #ifndef SSCARD_H
 #define SSCARD_H
 
+#include "catalog/pg_type.h"
 #include "datatype/timestamp.h"
 #include "fmgr.h"
 #include "nodes/pathnodes.h"
@@ -128,6 +129,16 @@ typedef struct Report
 	Estimate	estimate;
 } Report;
 
+/* One of the extension's SQL functions, as this library expects it to be */
+#define MAX_ARGUMENTS 4
+
+typedef struct Signature
+{
+	const char *name;
+	int			nargs;
+	Oid			types[MAX_ARGUMENTS];
+} Signature;
+
 /* sscard.c */
 extern bool sscard_enabled;
 extern bool sscard_price_matches;
@@ -166,8 +177,8 @@ extern void ChargeFirstBatch(RelOptInfo *rel);
 extern bool CanTrySteps(void);
 extern ErrorData *TryStep(void (*step) (void *), void *arg);
 extern void WarnOfFailure(const ErrorData *error);
-extern Oid	FindOwnFunction(const char *name);
-extern Datum CallOwnFunction(const char *name, int nargs, const Datum *args, bool *isnull);
+extern Oid	FindOwnFunction(const Signature *signature);
+extern Datum CallOwnFunction(const Signature *signature, const Datum *args, bool *isnull);
 extern void InitGuard(void);
 
 /* inject.c */

@@ -8,6 +8,8 @@ def items_dsn(module_dsn):
     """A database whose table item(id, name) has a card."""
     with connect(module_dsn) as connection:
         carded_table(connection)
+        # So few words would fit in the stock statistics, which would then be right too.
+        connection.execute("ALTER TABLE item ALTER name SET STATISTICS 5; ANALYZE item")
     return module_dsn
 
 

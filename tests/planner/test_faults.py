@@ -69,6 +69,15 @@ def test_an_estimate_that_is_not_a_number(db, dsn):
     assert_stock_with_one_warning(dsn, "not a number")
 
 
+def test_sql_of_another_release(db, dsn):
+    carded_table(db)
+    db.execute("""
+        ALTER FUNCTION sscard._count_rows RENAME TO _later;
+        ALTER FUNCTION sscard._bound_rows RENAME TO _count_rows
+    """)
+    assert_stock_with_one_warning(dsn, "another release")
+
+
 def test_a_missing_runtime(new_server):
     server = new_server()
     with connect(server.dsn) as db:

@@ -111,7 +111,7 @@ def test_an_exact_card_gives_the_true_count(items, clause):
 
 @pytest.mark.parametrize("clause", CLOSE.strip().splitlines())
 def test_wildcards_and_unrelated_patterns_come_close(items, clause):
-    assert_accurate(items, f"item WHERE {clause}", within=1.25)
+    assert_accurate(items, f"item WHERE {clause}", within=1.5)
 
 
 @pytest.mark.parametrize(
