@@ -21,17 +21,16 @@ def build_missing_cards(dsn: str, predicates: Iterable[Predicate], report: Repor
         for predicate in predicates
         if predicate.needs_card and (search := read_search(predicate.text))
     }
-    with connect(dsn) as connection:
-        # Two spellings, such as name and name::text, may share a card.
-        return [
-            _build(dsn, Target(*each), report)
-            for each in targets
-            if not has_card(connection, *each)
-        ]
+    return [note for each in targets if (note := _build(dsn, *each, report))]
 
 
-def _build(dsn: str, target: Target, report: Report) -> str:
+def _build(dsn: str, table: str, operand: str, report: Report) -> str | None:
+    target = Target(table, operand)
     try:
+        with connect(dsn) as connection:
+            # Two spellings, such as name and name::text, share a card.
+            if has_card(connection, table, operand):
+                return None
         built = analyze(dsn, [target], report=report)
     except (Error, psycopg.DatabaseError) as error:
         cause = server_message(error) if isinstance(error, psycopg.Error) else str(error)

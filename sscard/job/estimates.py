@@ -41,6 +41,8 @@ def _read_file(path: Path, encoding: str | None) -> Estimates:
     for table, predicate, text in zip(*columns, strict=True):
         if not text:
             continue
+        if not table or not predicate:
+            raise Error(f"{path}: the row with {text!r} lacks its table or predicate. Add it.")
         rows = _number(text)
         if not 0 <= rows < math.inf:
             raise Error(f"{path}: the rows of {predicate} are {text!r}. Write them as in 1234.5.")
@@ -58,7 +60,7 @@ def _read_column(path: Path, name: str, encoding: str | None) -> list[str]:
         if "--encoding" in str(error):
             raise
         # The reader's other remedies are flags that only `sscard build` has.
-        cause = str(error).partition(". ")[0]
+        cause = str(error).partition(". ")[0].rstrip(".")
         raise Error(f"{cause}. Save a CSV file with the columns table, predicate, rows.") from None
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-import psycopg
+from psycopg import errors
 
 from sscard.admin.connection import Connection
 from sscard.job.session import SSCARD_MODE, Mode, planning_with
@@ -47,7 +47,7 @@ class TrueCounts:
         self._counts: dict[tuple[str, str], int | None] = {}
 
     def of(self, predicate: Predicate) -> int | None:
-        """The rows that match, or None if counting them ran out of time."""
+        """The rows that match, or None if the count times out, is forbidden, or fails on a row."""
         if predicate.key not in self._counts:
             self._counts[predicate.key] = self._count(predicate)
         return self._counts[predicate.key]
@@ -58,7 +58,7 @@ class TrueCounts:
         try:
             with planning_with(self._connection, SSCARD_MODE):
                 [(count,)] = self._connection.execute(query)
-        except psycopg.errors.QueryCanceled:
+        except (errors.QueryCanceled, errors.InsufficientPrivilege, errors.DataError):
             return None
         return int(count)
 

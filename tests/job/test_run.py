@@ -80,6 +80,18 @@ def test_cards_are_found_through_views_expressions_and_quoted_names(run, db):
     assert results["summary"]["SSCard"]["q_error"]["max"] < 1.1
 
 
+def test_each_partition_gets_its_card_and_its_true_count(run, db):
+    db.execute("""
+        CREATE TABLE part (LIKE item) PARTITION BY RANGE (id);
+        CREATE TABLE low PARTITION OF part FOR VALUES FROM (0) TO (1000);
+        CREATE TABLE high PARTITION OF part DEFAULT;
+        INSERT INTO part TABLE item;
+        ANALYZE part""")
+    [query] = run({"count": COUNT.replace("item", "part")})[1]["queries"]
+    assert cards(db) == {("low", "name"), ("high", "name")}
+    assert (sum(each["true_rows"] for each in query["predicates"]),) == db.execute(COUNT).fetchone()
+
+
 def test_another_estimator_is_injected_from_the_list_of_predicates(run, tmp_path):
     run({"count": COUNT, "newest": NEWEST}, "--runs", 1)
     with (tmp_path / "out" / "predicates.csv").open(newline="") as file:
@@ -103,6 +115,7 @@ def test_another_estimator_is_injected_from_the_list_of_predicates(run, tmp_path
         ('table,predicate,rows\nitem,p,"1,5"', "Write them as in 1234.5"),
         ("table,predicate,rows\nitem,p,nan", "Write them as in 1234.5"),
         ("table,predicate,rows\nitem,p,1\nitem,p,2", "two estimates"),
+        ("table,predicate,rows\nitem,,1", "lacks its table or predicate"),
         ("table,predicate,count\nitem,p,1", 'no column "rows"'),
     ],
 )
@@ -160,9 +173,15 @@ def test_a_timeout_counts_as_its_length(run):
 
 
 def test_an_ordinary_user_gets_what_their_rights_allow(run, db, dsn):
-    db.execute("CREATE ROLE job_reader LOGIN; GRANT SELECT ON item TO job_reader")
+    db.execute("""
+        CREATE SCHEMA private;
+        CREATE TABLE private.secret AS TABLE item;
+        CREATE VIEW shown AS TABLE private.secret;
+        CREATE ROLE job_reader LOGIN;
+        GRANT SELECT ON item, shown TO job_reader""")
+    queries = {"count": COUNT, "view": COUNT.replace("item", "shown")}
     try:
-        code, results, messages = run({"count": COUNT}, dsn=make_conninfo(dsn, user="job_reader"))
+        code, results, messages = run(queries, dsn=make_conninfo(dsn, user="job_reader"))
     finally:
         db.execute("DROP OWNED BY job_reader; DROP ROLE job_reader")
     assert (code, list(results["summary"])) == (0, ["PostgreSQL", "SSCard"])
