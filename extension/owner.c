@@ -25,7 +25,7 @@
 
 #include "owner.h"
 
-#define ROWS_PER_FETCH 100
+#define MAX_ROWS_PER_FETCH 128
 #define BLOCK_SIZE (1024 * 1024)
 
 Oid
@@ -173,6 +173,7 @@ static void
 emit_portal(ReturnSetInfo *result, Portal portal)
 {
 	int			columns = portal->tupDesc->natts;
+	long		rows = 1;
 	StringInfo	blocks = palloc(columns * sizeof(StringInfoData));
 	MemoryContext scratch = AllocSetContextCreate(CurrentMemoryContext, "sscard read",
 												  ALLOCSET_DEFAULT_SIZES);
@@ -183,7 +184,14 @@ emit_portal(ReturnSetInfo *result, Portal portal)
 	{
 		MemoryContext outer;
 
-		SPI_cursor_fetch(portal, true, ROWS_PER_FETCH);
+		SPI_cursor_fetch(portal, true, rows);
+
+		/* A fetch is held in memory, and rows can be megabytes long */
+		if (MemoryContextMemAllocated(SPI_tuptable->tuptabcxt, false) > BLOCK_SIZE)
+			rows = 1;
+		else
+			rows = Min(2 * rows, MAX_ROWS_PER_FETCH);
+
 		outer = MemoryContextSwitchTo(scratch);
 		append_rows(result, SPI_tuptable, blocks);
 		MemoryContextSwitchTo(outer);

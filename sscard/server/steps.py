@@ -89,5 +89,5 @@ def _failure(error: Exception) -> Failure:
     if isinstance(error, OSError):
         hint = f'Check the free space for {_TEMP_DIR}, and run "sscard doctor".'
         return ["58030", f"could not build the card: {error}", hint]
-    codes = {BuildError: "22000", WorkerError: "53000"}
+    codes: dict[type, str] = {BuildError: "22000", WorkerError: "53000"}
     return [codes.get(type(error), "22P03"), str(error), ""]

@@ -244,3 +244,9 @@ def test_past_a_limit_of_text_the_server_sends_a_sample(db, max_text, sampled):
     assert card.sample_fraction == pytest.approx(0.26 if sampled else 1, abs=0.03)
     assert estimate.low <= 990 <= estimate.high
     assert estimate.rows == pytest.approx(990, rel=0.2)
+
+
+def test_a_row_past_the_limit_is_refused(db):
+    db.execute("CREATE TABLE t AS SELECT repeat('x', 17 * 1024 * 1024) AS name")
+    with pytest.raises(errors.DataException, match="the limit is 16 MB"):
+        analyze(db, options="fold_case => false")

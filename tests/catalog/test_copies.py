@@ -1,5 +1,7 @@
 """Cards, and the changes that await them, go wherever the database goes."""
 
+from pathlib import Path
+
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
@@ -8,11 +10,15 @@ from tests.catalog.helpers import (
     assert_card_is_true,
     assert_planner_is_right,
     cards,
+    column,
     connect,
     leftovers,
     make_table,
+    one,
     stats,
 )
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def populate(dsn):
@@ -74,6 +80,23 @@ def test_refresh_rebuilds_the_cards_that_a_dump_left_out(server, original, new_d
         assert_card_is_true(db, "t", "name || id")
 
 
+def test_who_can_dump(server, db, dsn, new_user):
+    owner, backup = new_user(), new_user()
+    make_table(owner)
+    analyze(owner, options="track => true, fold_case => false")
+    db.execute(f"GRANT pg_read_all_data TO {backup.info.user}")
+    db.execute(f"ALTER ROLE {backup.info.user} BYPASSRLS")
+
+    def dump(user, *options):
+        return server.run("pg_dump", "-d", make_conninfo(dsn, user=user.info.user), *options).stdout
+
+    assert "COPY sscard._chunk" in dump(backup)
+    assert "COPY public.t" in dump(owner, "--exclude-table-data=sscard.*")
+    one_table = dump(owner, "-t", "t")
+    assert "sscard._track" in one_table
+    assert "sscard.marker" not in one_table
+
+
 def test_analyze_replaces_a_card_restored_without_its_marker(server, original, new_database):
     copy = new_database(extension=False)
     dump = server.run("pg_dump", "-d", original, "--section=pre-data", "--section=data").stdout
@@ -81,6 +104,24 @@ def test_analyze_replaces_a_card_restored_without_its_marker(server, original, n
     with connect(copy) as db:
         db.execute("CALL sscard.analyze('plain'); CALL sscard.analyze('t')")
         assert leftovers(db)["_card"] == leftovers(db)["markers"] == 2
+
+
+def test_a_dump_from_the_first_release_still_restores(server, new_database):
+    """The dump is never remade. It has rows in each of our tables, and all three foldings."""
+    copy = new_database(extension=False)
+    dump = (FIXTURES / "dump_0.1.0.sql").read_text(encoding="utf-8")
+    server.run("psql", "-d", copy, "-v", "ON_ERROR_STOP=1", input=dump, encoding="utf-8")
+
+    with connect(copy) as db:
+        db.execute("ANALYZE t")
+        states = "SELECT state FROM sscard.stats WHERE tracked ORDER BY relation::text"
+        assert column(db, states) == ["needs rebuild", "pending"]
+        assert_planner_is_right(db, "t", "name || id LIKE 'amber%'")
+
+        db.execute("CALL sscard.refresh()")
+        assert one(db, "SELECT count(refreshed_at) FROM sscard.stats") == 1
+        for fold in ("none", "lower", "upper"):
+            assert_card_is_true(db, patterns=["%irch%", "%ΟΣ%", "zebra", "quartz"], fold=fold)
 
 
 def test_a_template(server, original):
@@ -97,6 +138,8 @@ def test_pg_upgrade(new_server):
     populate(old.dsn)
     old.stop_server()
     new.stop_server()
+    if new.major >= 18:  # whose initdb turns them on
+        new.run("pg_checksums", "--disable", "--no-sync", "-D", new.datadir)
     new.run(
         "pg_upgrade",
         *("-b", old.bindir, "-d", old.datadir, "-D", new.datadir),

@@ -3,7 +3,7 @@
 import os
 import signal
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 import pytest
@@ -63,7 +63,8 @@ def test_a_terminated_backend_takes_its_child_along(db, dsn, old_card_stays):
     with building(dsn) as (build, child):
         db.execute("SELECT pg_terminate_backend(%s, 30000)", [build.pid])
         assert isinstance(build.exception(30), errors.AdminShutdown)
-        child.resume()
+        with suppress(psutil.NoSuchProcess):
+            child.resume()
 
 
 def test_a_killed_child_is_only_an_error(dsn, old_card_stays):
