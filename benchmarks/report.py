@@ -51,5 +51,6 @@ def machine() -> str:
     model = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
     return (
         f"Measured on {os.cpu_count()} cores of {model[1] if model else platform.machine()}, "
-        f"{platform.system()}, Python {platform.python_version()}."
+        f"{platform.system()}, Python {platform.python_version()}, "
+        f"at a load average of {os.getloadavg()[1]:.1f}."
     )

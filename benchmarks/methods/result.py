@@ -15,7 +15,7 @@ from benchmarks.scores import Summary, q_errors, summarize
 
 T = TypeVar("T")
 
-SLOW_PATTERNS = 500  # of each workload, for methods that take up to milliseconds a pattern
+SLOW_PATTERNS = 250  # of each workload, for methods that take up to milliseconds a pattern
 MOST_PASSES = 10
 ENOUGH_SECONDS = 0.1
 

@@ -16,13 +16,13 @@ from benchmarks.report import Report
 from benchmarks.scan import needle
 
 _COLOURS = {
-    methods.DEFAULT: plots.BLUE,
     methods.TENTH: plots.BLACK,
     methods.PAPER: plots.SKY,
     methods.STOCK: plots.RED,
     methods.SAMPLE: plots.ORANGE,
     methods.MO: plots.PINK,
     methods.SDSL: plots.GREEN,
+    methods.DEFAULT: plots.BLUE,  # last, so that it is drawn on top
 }
 
 

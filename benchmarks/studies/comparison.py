@@ -64,9 +64,12 @@ def quoted(lab: Lab) -> Report:
     if not column:
         raise UnavailableError(f"it needs the column {PAPER_COLUMN}")
     rows: list[tuple[Cell, ...]] = [
-        (method.name, "measured", *result.answers["paper"].summary, result.size / 2**20)
+        (method.name, "measured", *result.answers["paper"].summary, round(result.size / 1024))
         for method in (*CARDS, STOCK, MO)
         if (result := lab.result(method, column))
     ]
-    rows += ((name, "quoted", *errors, size) for name, (errors, size) in PAPER_TPCH_PN.items())
-    return Report(table(("Method", "Source", *SUMMARY_HEADER, "size, MB"), rows, labels=2), {})
+    rows += (
+        (name, "quoted", *errors, round(size * 1024))
+        for name, (errors, size) in PAPER_TPCH_PN.items()
+    )
+    return Report(table(("Method", "Source", *SUMMARY_HEADER, "size, kB"), rows, labels=2), {})

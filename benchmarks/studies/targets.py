@@ -46,7 +46,7 @@ def targets(lab: Lab) -> Report:
 def _worst(target: str, cases: list[tuple[str, Check]]) -> tuple[str, str, float, float, str]:
     case, check = max(cases, key=lambda pair: pair[1].measured / (pair[1].limit or 1))
     met = sum(check.met for _, check in cases)
-    verdict = f"all {met}" if met == len(cases) else f"MISSED: {met} of {len(cases)}"
+    verdict = f"{met} of {len(cases)}" + ("" if met == len(cases) else ", missed")
     return target, case if check.measured else "", check.measured, check.limit, verdict
 
 
