@@ -61,8 +61,8 @@ load_bits(Bytes bytes, uint64_t bit, unsigned width)
 HOT void
 prefetch_bits(Bytes bytes, uint64_t bit)
 {
-	__builtin_prefetch(bytes.data + MIN(bit >> 3, bytes.last_word));
-	__builtin_prefetch(bytes.data + MIN((bit >> 3) + 48, bytes.last_word));
+	/* A prefetch never faults, so it needs no clamp. */
+	__builtin_prefetch((const void *) ((uintptr_t) bytes.data + (bit >> 3)));
 }
 
 HOT unsigned

@@ -192,6 +192,9 @@ block_of_key(const Sequence *sequence, uint64_t key, uint64_t from, uint64_t to)
 	for (uint64_t span = to / GROUP_VALUES - number + 1; span > 1; span -= span / 2)
 		number += span / 2 & -(uint64_t) (group_first(sequence, number + span / 2) < key);
 	group = open_group(sequence, number);
+	/* Fetch the codes while the directory is searched; most groups are shorter than this. */
+	for (unsigned line = 1; line <= 8; line++)
+		prefetch_bits(sequence->bytes, group.directory + 512 * line);
 	for (unsigned span = group.blocks; span > 1; span -= span / 2)
 		slot += span / 2 & -(unsigned) (block_first(sequence, &group, slot + span / 2) < key);
 	return open_block(sequence, &group, number * GROUP_BLOCKS + slot);

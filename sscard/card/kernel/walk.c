@@ -120,7 +120,12 @@ run_lanes(const Index *index, Lane *lanes, Picker *picker, int64_t effort, Vecto
 		for (int i = 0; i < active; i++)
 			groups[i] = open_group(keys, lanes[i].position / GROUP_VALUES);
 		for (int i = 0; i < active; i++)
-			prefetch_bits(keys->bytes, block_offset(keys, &groups[i], lanes[i].position / BLOCK_VALUES));
+		{
+			uint64_t	codes = block_offset(keys, &groups[i], lanes[i].position / BLOCK_VALUES);
+
+			prefetch_bits(keys->bytes, codes);
+			prefetch_bits(keys->bytes, codes + 384);
+		}
 		for (int i = active - 1; i >= 0; i--)
 		{
 			Lane	   *lane = &lanes[i];
