@@ -64,6 +64,10 @@ class Column:
         low = min(max(low, 0), high)
         return float(min(max(rows, low), high)), int(low), int(high)
 
+    def count_literal(self, glob: bytes) -> float | None:
+        """`count`'s estimate, where one call of the kernel gives it: the planner's quick way."""
+        return self._sole.index.count_literals([glob], self._effort)[0] if self._sole else None
+
     def count_each(self, globs: list[bytes]) -> list[float]:
         """The estimates that `count` gives for each glob alone."""
         if self._sole is None:

@@ -28,7 +28,7 @@ def fold(text: str) -> str:
 
 def is_literal(glob: bytes) -> bool:
     """Whether the glob is one piece with no wildcard inside."""
-    return ANY_CHARACTER not in glob and ANY_RUN not in glob[1:-1]
+    return glob.find(ANY_CHARACTER) < 0 and glob.find(ANY_RUN, 1, -1) < 0
 
 
 def is_anchored(piece: bytes) -> bool:

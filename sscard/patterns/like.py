@@ -32,7 +32,8 @@ def to_glob(pattern: str, escape: str = "\\", fold_case: bool = False) -> bytes:
         glob = _unescape(pattern, escape, fold_case)
     else:
         glob = encode(fold(pattern) if fold_case else pattern).translate(_WILDCARDS)
-    while _TWO_RUNS in glob:
+    # `in` is slower on bytes: it first tries its operand as an integer.
+    while glob.find(_TWO_RUNS) >= 0:
         glob = glob.replace(_TWO_RUNS, ANY_RUN)
     return glob
 
