@@ -47,6 +47,7 @@ TryToRelease(void (*step) (void *))
 void
 ReleaseUnusedCards(void)
 {
+	sscard_cards_changed = false;
 	TryToRelease(DeleteUnusedFiles);
 	TryToRelease(UnmapUnusedFiles);
 }

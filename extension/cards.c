@@ -39,13 +39,19 @@ typedef struct Loading
 static const Signature plannerImages = {"_planner_images", 2, {REGCLASSOID, TEXTOID}};
 
 static HTAB *tables;
-static bool cardsChanged;
+
+/* Whether a card that this backend has used may have gone */
+bool		sscard_cards_changed;
 
 static void
 Invalidate(TableCards *table)
 {
-	cardsChanged |= table->valid && table->cards != NIL;
+	sscard_cards_changed |= table->valid && table->cards != NIL;
 	table->valid = false;
+
+	/* Or temporary tables would pile up. An entry that is being loaded has a retryAt. */
+	if (table->context == NULL && table->retryAt == 0)
+		hash_search(tables, &table->relid, HASH_REMOVE, NULL);
 }
 
 static void
@@ -73,16 +79,6 @@ InitCards(void)
 
 	tables = hash_create("sscard tables", 64, &control, HASH_ELEM | HASH_BLOBS);
 	CacheRegisterRelcacheCallback(InvalidateTable, 0);
-}
-
-/* Whether a card that this backend knew may have gone since the last call */
-bool
-TakeCardsChanged(void)
-{
-	bool		changed = cardsChanged;
-
-	cardsChanged = false;
-	return changed;
 }
 
 static Datum
@@ -214,13 +210,14 @@ static List *
 GetCards(Oid relid)
 {
 	bool		found;
-	TableCards *table = hash_search(tables, &relid, HASH_ENTER, &found);
-
-	if (!found)
-		*table = (TableCards) {.relid = relid};
+	TableCards *table;
 
 	/* A transaction that already holds its locks would not hear of a new card */
 	AcceptInvalidationMessages();
+
+	table = hash_search(tables, &relid, HASH_ENTER, &found);
+	if (!found)
+		*table = (TableCards) {.relid = relid};
 	if (!table->valid || (table->retryAt != 0 && table->retryAt <= GetCurrentTimestamp()))
 		Reload(table);
 	return table->cards;

@@ -82,7 +82,7 @@ RecognizeFunction(Oid function, Predicate *predicate)
 static bool
 SetArguments(Predicate *predicate, List *args, Oid collation)
 {
-	if (list_length(args) != 2)
+	if (list_length(args) != 2 || !OidIsValid(collation))
 		return false;
 	predicate->operand = linitial(args);
 	predicate->pattern = lsecond(args);
@@ -198,4 +198,21 @@ RecognizePredicate(Node *clause, Predicate *predicate)
 		clause = (Node *) ((BooleanTest *) clause)->arg;
 	}
 	return RecognizeNode(clause, predicate);
+}
+
+/* A quick test that lets most queries pass the hook by */
+bool
+MaySearchText(List *restrictions)
+{
+	Predicate	predicate;
+	ListCell   *lc;
+
+	foreach(lc, restrictions)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+
+		if (rinfo->orclause != NULL || RecognizePredicate((Node *) rinfo->clause, &predicate))
+			return true;
+	}
+	return false;
 }

@@ -41,11 +41,12 @@ IsFirstToGetPaths(PlannerInfo *root, int rti)
 /*
  * By the first call for a query level, every relation has a size and only this
  * one has paths. So all estimates go in then, and only these paths are redone.
+ * A later call meets a spared clause only if another extension adds relations.
  */
 static void
 ApplyCards(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
-	bool		resized = IsFirstToGetPaths(root, rti) && InjectEstimates(root);
+	bool		resized = (IsFirstToGetPaths(root, rti) || HasSparedClause(rel)) && InjectEstimates(root);
 	List	   *priced = NIL;
 
 	if (!IsPlainTable(rte))
@@ -65,12 +66,13 @@ ApplyCards(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 static void
 SetRelPathlist(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
-	if ((sscard_enabled || IsExplaining(root)) && !IS_DUMMY_REL(rel) && CanTrySteps())
-	{
-		if (TakeCardsChanged())
-			ReleaseUnusedCards();
+	bool		isAlone = root->simple_rel_array_size == 2;
+
+	if (sscard_cards_changed && CanTrySteps())
+		ReleaseUnusedCards();
+	if ((!isAlone || MaySearchText(rel->baserestrictinfo)) &&
+		(sscard_enabled || IsExplaining(root)) && !IS_DUMMY_REL(rel) && CanTrySteps())
 		ApplyCards(root, rel, rti, rte);
-	}
 
 	if (previousHook)
 		previousHook(root, rel, rti, rte);

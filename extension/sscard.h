@@ -139,6 +139,9 @@ typedef struct Signature
 	Oid			types[MAX_ARGUMENTS];
 } Signature;
 
+/* Keeps these names from clashing with other libraries', as is the default from 16 on */
+#pragma GCC visibility push(hidden)
+
 /* sscard.c */
 extern bool sscard_enabled;
 extern bool sscard_price_matches;
@@ -147,8 +150,8 @@ extern bool sscard_price_matches;
 extern void ReleaseUnusedCards(void);
 
 /* cards.c */
+extern bool sscard_cards_changed;
 extern void InitCards(void);
-extern bool TakeCardsChanged(void);
 extern bool FindCard(Oid relid, Node *expression, Card *card);
 extern bool HasCardOnColumn(Oid relid, AttrNumber column);
 extern void RestImage(Oid relid, const Image *image);
@@ -217,6 +220,7 @@ extern void NoteSurcharge(Cost cost);
 extern bool HasPricedMatch(void);
 
 /* predicate.c */
+extern bool MaySearchText(List *restrictions);
 extern bool RecognizePredicate(Node *clause, Predicate *predicate);
 
 /* price.c */
@@ -238,7 +242,10 @@ extern Search *CombineSearches(const Search *a, const Search *b, bool isOr);
 
 /* stock.c */
 extern void InitStock(void);
+extern bool HasSparedClause(RelOptInfo *rel);
 extern bool WasSpared(const RestrictInfo *rinfo);
 extern Selectivity StockSelectivity(PlannerInfo *root, Node *clause);
+
+#pragma GCC visibility pop
 
 #endif

@@ -23,6 +23,17 @@ WasSpared(const RestrictInfo *rinfo)
 	return rinfo->outer_selec == SPARED;
 }
 
+bool
+HasSparedClause(RelOptInfo *rel)
+{
+	ListCell   *lc;
+
+	foreach(lc, rel->baserestrictinfo)
+		if (WasSpared(lfirst(lc)))
+			return true;
+	return false;
+}
+
 Selectivity
 StockSelectivity(PlannerInfo *root, Node *clause)
 {
@@ -61,7 +72,8 @@ GetRelationStats(PlannerInfo *root, RangeTblEntry *rte, AttrNumber column, Varia
 	Predicate	predicate;
 
 	if (rinfo != NULL && RecognizePredicate((Node *) rinfo->clause, &predicate) &&
-		IsPlainTable(rte) && CanTrySteps() && HasCardOnColumn(rte->relid, column))
+		data->var == StripRelabels(predicate.operand) && IsPlainTable(rte) &&
+		CanTrySteps() && HasCardOnColumn(rte->relid, column))
 	{
 		rinfo->outer_selec = SPARED;
 		return true;
