@@ -42,7 +42,7 @@ IsCallOf(Node *node, Oid function)
 	return IsA(node, FuncExpr) && ((FuncExpr *) node)->funcid == function;
 }
 
-/* Looks for a card on the text itself, then inside lower(), upper() and the cast from char(n) */
+/* Looks for a card on the text itself, then inside lower(), upper() and casts to text */
 static bool
 FindCardWithin(Oid relid, Node *text, Match *match, Oid *foldCollation)
 {
@@ -57,7 +57,7 @@ FindCardWithin(Oid relid, Node *text, Match *match, Oid *foldCollation)
 		match->wrapper = IsCallOf(text, F_LOWER_TEXT) ? FOLD_LOWER : FOLD_UPPER;
 		*foldCollation = ((FuncExpr *) text)->inputcollid;
 	}
-	else
+	else if (!IsCallOf(text, F_TEXT_NAME))
 		return false;
 
 	return FindCardWithin(relid, linitial(((FuncExpr *) text)->args), match, foldCollation);

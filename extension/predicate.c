@@ -47,30 +47,38 @@ RecognizeFunction(Oid function, Predicate *predicate)
 	{
 		case F_TEXTLIKE:
 		case F_BPCHARLIKE:
+		case F_NAMELIKE:
 		case F_LIKE_TEXT_TEXT:
 			return SetOperator(predicate, SYNTAX_LIKE, false, false);
 		case F_TEXTNLIKE:
 		case F_BPCHARNLIKE:
+		case F_NAMENLIKE:
 		case F_NOTLIKE_TEXT_TEXT:
 			return SetOperator(predicate, SYNTAX_LIKE, false, true);
 		case F_TEXTICLIKE:
 		case F_BPCHARICLIKE:
+		case F_NAMEICLIKE:
 			return SetOperator(predicate, SYNTAX_LIKE, true, false);
 		case F_TEXTICNLIKE:
 		case F_BPCHARICNLIKE:
+		case F_NAMEICNLIKE:
 			return SetOperator(predicate, SYNTAX_LIKE, true, true);
 		case F_TEXTREGEXEQ:
 		case F_BPCHARREGEXEQ:
+		case F_NAMEREGEXEQ:
 		case F_REGEXP_LIKE_TEXT_TEXT:
 			return SetOperator(predicate, SYNTAX_REGEX, false, false);
 		case F_TEXTREGEXNE:
 		case F_BPCHARREGEXNE:
+		case F_NAMEREGEXNE:
 			return SetOperator(predicate, SYNTAX_REGEX, false, true);
 		case F_TEXTICREGEXEQ:
 		case F_BPCHARICREGEXEQ:
+		case F_NAMEICREGEXEQ:
 			return SetOperator(predicate, SYNTAX_REGEX, true, false);
 		case F_TEXTICREGEXNE:
 		case F_BPCHARICREGEXNE:
+		case F_NAMEICREGEXNE:
 			return SetOperator(predicate, SYNTAX_REGEX, true, true);
 		case F_STARTS_WITH:
 			return SetOperator(predicate, SYNTAX_PREFIX, false, false);

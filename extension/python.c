@@ -89,6 +89,18 @@ UnpackPatterns(Datum packed)
 	return patterns;
 }
 
+/* PL/Python would pass a float8 by printing and parsing it */
+static double
+UnpackDouble(Datum packed)
+{
+	bytea	   *bytes = DatumGetByteaPP(packed);
+	double		value = NAN;
+
+	if (VARSIZE_ANY_EXHDR(bytes) == sizeof(value))
+		memcpy(&value, VARDATA_ANY(bytes), sizeof(value));
+	return value;
+}
+
 /* Returns false for a pattern that is malformed or too long, or a card that has just gone */
 bool
 AskRows(const Search *search, double *rows)
@@ -107,10 +119,12 @@ AskRows(const Search *search, double *rows)
 	result = CallOwnFunction(&countRows, args, &isnull);
 	if (isnull)
 		return false;
-	if (!isfinite(DatumGetFloat8(result)))
+	*rows = UnpackDouble(result);
+	if (!isfinite(*rows))
 		elog(ERROR, "the card's estimate is not a number");
 
-	*rows = search->negated ? image->rows - image->nulls - DatumGetFloat8(result) : DatumGetFloat8(result);
+	if (search->negated)
+		*rows = image->rows - image->nulls - *rows;
 	*rows = Max(*rows, 0) + (search->withNulls ? image->nulls : 0);
 	return true;
 }

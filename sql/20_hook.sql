@@ -48,7 +48,7 @@ AS $$
 $$;
 
 -- PL/Python spends time on named arguments in every call; the Python function names these.
-CREATE FUNCTION sscard._count_rows(text, bigint, bytea, int) RETURNS float8
+CREATE FUNCTION sscard._count_rows(text, bigint, bytea, int) RETURNS bytea
     LANGUAGE plpython3u STABLE
 AS $$
 if not SD:

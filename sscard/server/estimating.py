@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import struct
+
 from sscard.card.globs import is_literal
 from sscard.errors import PatternError
 from sscard.patterns.card import column_of
@@ -12,15 +14,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sscard import Card
 
+_DOUBLE = struct.Struct("d")
+
 # A literal is quicker to count than to remember. Anything else can take a millisecond.
 _MEMO_ENTRIES = 128
 _memo: dict[tuple[str, bytes, int], float] = {}
 
 
-def count_rows(path: str, modified: int, patterns: bytes, required: int) -> float | None:
+def count_rows(path: str, modified: int, patterns: bytes, required: int) -> bytes | None:
     """Estimate the rows that match the first `required` patterns and none of the others.
 
-    Return None if a pattern is malformed or too long, or the card has gone.
+    Return a C double, or None if a pattern is malformed or too long, or the card has gone.
     """
     card = get_card(path, modified)
     if card is None:
@@ -29,14 +33,14 @@ def count_rows(path: str, modified: int, patterns: bytes, required: int) -> floa
     likes = _unpack(patterns)
     try:
         if required == len(likes) == 1 and is_literal(glob := to_glob(likes[0])):
-            return column_of(card).count_each([glob])[0]
+            return _DOUBLE.pack(column_of(card).count_each([glob])[0])
 
         key = (path, patterns, required)
         if key not in _memo:
             if len(_memo) >= _MEMO_ENTRIES:
                 _memo.clear()
             _memo[key] = _count_combination(card, likes[:required], likes[required:])
-        return _memo[key]
+        return _DOUBLE.pack(_memo[key])
     except PatternError:
         return None
 

@@ -41,7 +41,7 @@ def assert_stock_with_one_warning(dsn, cause):
 
 def replace_python(db, body):
     db.execute(
-        "CREATE OR REPLACE FUNCTION sscard._count_rows(text, bigint, bytea, int) RETURNS float8"
+        "CREATE OR REPLACE FUNCTION sscard._count_rows(text, bigint, bytea, int) RETURNS bytea"
         f" LANGUAGE plpython3u STABLE AS $${body}$$"
     )
 
@@ -65,7 +65,7 @@ def test_a_damaged_card(server, db, dsn, damage, cause):
 
 def test_an_estimate_that_is_not_a_number(db, dsn):
     carded_table(db)
-    replace_python(db, "return float('nan')")
+    replace_python(db, "import struct; return struct.pack('d', float('nan'))")
     assert_stock_with_one_warning(dsn, "not a number")
 
 

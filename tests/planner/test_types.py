@@ -80,7 +80,7 @@ def test_citext_ignores_case(db):
         assert_accurate(db, f"item WHERE {clause}")
 
 
-@pytest.mark.parametrize("column_type", ["varchar(60)", "label", "char(60)"])
+@pytest.mark.parametrize("column_type", ["varchar(60)", "label", "char(60)", "name"])
 def test_other_text_types(db, column_type):
     db.execute("CREATE DOMAIN label AS varchar(60) CHECK (VALUE <> '')")
     carded_table(db, column_type=column_type)
