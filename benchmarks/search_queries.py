@@ -5,6 +5,8 @@ python -m benchmarks.search_queries [--docs]
 
 import argparse
 import json
+import random
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
@@ -17,6 +19,7 @@ from benchmarks.columns import SHARED_DATA
 from benchmarks.server import sandbox
 from sscard.admin.connection import Connection, connect
 from sscard.cli.arguments import positive_int
+from sscard.cli.failures import run_reporting_failures
 from sscard.cli.output import progress
 from sscard.job.cards import build_missing_cards
 from sscard.job.load import load
@@ -65,6 +68,7 @@ class Stopwatch:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._runs: dict[tuple[str, str], list[float]] = {}
+        self._order = random.Random(0)
 
     def time(self, query: str, modes: dict[str, Mode]) -> Iterator[tuple[str, str, float]]:
         plans = {name: plan(self._connection, query, mode) for name, mode in modes.items()}
@@ -73,7 +77,9 @@ class Stopwatch:
             for name, planned in plans.items()
             if (query, planned.shape) not in self._runs
         }
-        for _, (shape, mode) in product(range(_RUNS), new.items()):
+        # No mode is always the one that warms the caches.
+        turns = self._order.sample(list(new.items()), len(new))
+        for _, (shape, mode) in product(range(_RUNS), turns):
             runs = self._runs.setdefault((query, shape), [])
             if not runs or min(runs) < _REPEAT_BELOW_MS:
                 timing = time_query(self._connection, query, mode)
@@ -190,7 +196,7 @@ def _grouped(cells: list[Cell], field: str) -> dict[str, list[Cell]]:
     return groups
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=SHARED_DATA / "imdb.tgz", help="JOB's CSVs")
     parser.add_argument("--terms", type=positive_int, default=25, help="terms a shape")
@@ -198,6 +204,10 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="a JSON file for every measurement")
     parser.add_argument("--docs", action="store_true", help="rewrite the tables of docs/job.md")
     args = parser.parse_args()
+    return run_reporting_failures(lambda: _run(args))
+
+
+def _run(args: argparse.Namespace) -> None:
     with sandbox() as dsn, progress() as report:
         cells = measure(dsn, args.data, args.terms, args.samples, report)
     if args.out:
@@ -209,4 +219,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
