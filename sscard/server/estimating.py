@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import struct
 
-from sscard.card.globs import is_literal
 from sscard.errors import PatternError
 from sscard.patterns.card import column_of
 from sscard.patterns.like import to_glob
@@ -32,8 +31,10 @@ def count_rows(path: str, modified: int, patterns: bytes, required: int) -> byte
 
     likes = _unpack(patterns)
     try:
-        if required == len(likes) == 1 and is_literal(glob := to_glob(likes[0])):
-            return _DOUBLE.pack(column_of(card).count_each([glob])[0])
+        if required == len(likes) == 1:
+            rows = column_of(card).count_literal(to_glob(likes[0]))
+            if rows is not None:
+                return _DOUBLE.pack(rows)
 
         key = (path, patterns, required)
         if key not in _memo:
