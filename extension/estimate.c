@@ -19,6 +19,7 @@ typedef struct Request
 	const Predicate *predicate; /* NULL if the estimate has its search already */
 	Match	   *match;
 	Estimate   *estimate;
+	bool		inUserCode;		/* so a failure is not the card's fault */
 } Request;
 
 static Selectivity
@@ -38,6 +39,17 @@ SetRows(Estimate *estimate, RelOptInfo *rel, double rows)
 	CLAMP_PROBABILITY(estimate->selectivity);
 }
 
+static Node *
+EvaluatePattern(Request *request)
+{
+	Node	   *pattern;
+
+	request->inUserCode = true;
+	pattern = estimate_expression_value(request->root, request->predicate->pattern);
+	request->inUserCode = false;
+	return StripRelabels(pattern);
+}
+
 static void
 AskCard(void *arg)
 {
@@ -47,7 +59,7 @@ AskCard(void *arg)
 	double		rows;
 
 	if (predicate != NULL)
-		estimate->search = BuildSearch(request->root, predicate, request->match, &estimate->reason);
+		estimate->search = BuildSearch(predicate, EvaluatePattern(request), request->match, &estimate->reason);
 	if (estimate->search == NULL)
 		return;
 	if (!AskRows(estimate->search, &rows))
@@ -89,8 +101,7 @@ Ask(void (*step) (void *), Request *request)
 	if (IsEstimating(request->root))
 		ReThrowError(error);
 
-	/* Without a search, it was the pattern that failed and not the card */
-	if (estimate->search != NULL)
+	if (request->match != NULL && !request->inUserCode)
 		RestImage(planner_rt_fetch(request->rel->relid, request->root)->relid, request->match->image);
 	estimate->found = false;
 	estimate->reason = psprintf("the estimate failed: %s", error->message);

@@ -6,7 +6,6 @@
 #include "access/detoast.h"
 #include "lib/stringinfo.h"
 #include "mb/pg_wchar.h"
-#include "optimizer/optimizer.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/formatting.h"
@@ -191,14 +190,14 @@ SearchForArray(ArrayType *patterns, const Predicate *predicate, Match *match, co
 }
 
 Search *
-BuildSearch(PlannerInfo *root, const Predicate *predicate, Match *match, const char **reason)
+BuildSearch(const Predicate *predicate, Node *evaluated, Match *match, const char **reason)
 {
-	Const	   *pattern = (Const *) StripRelabels(estimate_expression_value(root, predicate->pattern));
+	Const	   *pattern = (Const *) evaluated;
 	Search	   *search = NULL;
 
 	if (!IsA(pattern, Const))
 	{
-		NoteUnknownPattern((Node *) pattern);
+		NoteUnknownPattern(evaluated);
 		*reason = "the pattern is not known at plan time";
 	}
 	else if (pattern->constisnull)

@@ -237,7 +237,7 @@ extern List *AskRegexAsLikes(const char *regex);
 extern void AskToReleaseCards(void);
 
 /* search.c */
-extern Search *BuildSearch(PlannerInfo *root, const Predicate *predicate, Match *match, const char **reason);
+extern Search *BuildSearch(const Predicate *predicate, Node *evaluated, Match *match, const char **reason);
 extern Search *CombineSearches(const Search *a, const Search *b, bool isOr);
 
 /* stock.c */

@@ -23,13 +23,13 @@ from tests.planner.helpers import (
 )
 
 QUARTZ = "item WHERE name LIKE '%quartz%'"
-BOTH_IMAGES = f"{QUARTZ} OR name ILIKE '%queen%'"
+BOTH_IMAGES = "item WHERE name ~ 'quartz' OR name ILIKE '%queen%'"
 
 
 def assert_stock_with_one_warning(dsn, cause):
     with connect(dsn) as db:
         warnings = collect_warnings(db)
-        for source in [BOTH_IMAGES, QUARTZ]:
+        for source in [BOTH_IMAGES, BOTH_IMAGES, QUARTZ]:
             assert planned_rows(db, source) == stock_rows(db, source)
             assert true_rows(db, source) > 0
         [warning] = warnings
