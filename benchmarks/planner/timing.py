@@ -11,7 +11,7 @@ from benchmarks.planner.databases import Databases, explain
 from benchmarks.server import Connection
 from sscard.admin.connection import connect
 
-_CONNECTIONS = 9
+_CONNECTIONS = 15
 _BATCH = 50
 _MOST_PATTERNS = 1000
 
@@ -83,7 +83,7 @@ def _first_call_ratio(databases: Databases, search: str) -> float:
     return median(
         _first_call_seconds(databases.carded, f"EXPLAIN {search}")
         / _first_call_seconds(databases.stock, "SELECT idle()")
-        for _ in range(3 * _CONNECTIONS)
+        for _ in range(2 * _CONNECTIONS)
     )
 
 
