@@ -113,14 +113,14 @@ def test_a_plan_that_may_not_run_holds_nothing_from_the_card(items, source):
     items.execute("CREATE VIEW shown AS TABLE item")
     items.execute("SET debug_print_plan = on; SET client_min_messages = log")
     items.execute(query)
-    assert re.search(rf":plan_rows {true}\b", "".join(printed))
+    assert re.search(rf"plan_rows {true}\b", "".join(printed))
 
     become_reader(items, "SELECT")
     printed.clear()
     for statement, parameters in [(query, None), ("SELECT sscard.explain(%s)", [query])]:
         with pytest.raises(psycopg.errors.InsufficientPrivilege), items.transaction():
             items.execute(statement, parameters)
-    assert not re.search(rf":plan_rows {true}\b", "".join(printed))
+    assert not re.search(rf"plan_rows {true}\b", "".join(printed))
 
 
 def test_an_expression_needs_all_of_its_columns_and_functions(items):
