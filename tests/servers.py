@@ -25,7 +25,7 @@ class Server(Sandbox):
         self.bindir = installation.bindir
         self.pkglibdir = installation.pkglibdir
         with psycopg.connect(self.dsn, autocommit=True) as connection:
-            icu = connection.execute("SELECT FROM pg_collation WHERE collprovider = 'i'")
+            icu = connection.execute("SELECT FROM pg_collation WHERE collname = 'und-x-icu'")
             self.has_icu = icu.rowcount > 0
             connection.execute("ALTER SYSTEM SET fsync = off")
             connection.execute("SELECT pg_reload_conf()")

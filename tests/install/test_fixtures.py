@@ -3,6 +3,7 @@ import psycopg
 
 def test_server_has_the_extension_and_contrib(db):
     db.execute("CREATE EXTENSION pg_trgm; CREATE EXTENSION unaccent; CREATE EXTENSION citext")
+    db.execute("CREATE EXTENSION postgres_fdw")
     db.execute("SELECT sscard._load_runtime()")
     assert db.execute("SHOW server_encoding").fetchone() == ("UTF8",)
 

@@ -96,8 +96,10 @@ def private_libraries(bindir: Path) -> Path:
 
 def library_environment(bindir: Path) -> dict[str, str]:
     """What the programs in a folder need in their environment to find their libraries."""
-    private = private_libraries(bindir)
-    path = str(private) if private.is_dir() else os.environ.get("LD_LIBRARY_PATH")
+    # Once moved, modules such as postgres_fdw would load the system's libpq, which may be older.
+    libpq, private = bindir.parent / "lib/libpq.so.5", private_libraries(bindir)
+    own = libpq.parent if libpq.exists() else private
+    path = str(own) if own.is_dir() else os.environ.get("LD_LIBRARY_PATH")
     return {"LD_LIBRARY_PATH": path} if path else {}
 
 
