@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
@@ -18,6 +19,11 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 MAJOR = int(os.environ.get("SSCARD_TEST_PG") or 0) or None
 
 _database_numbers = count(1)
+
+
+def pytest_configure():
+    # A shell's background job ignores SIGINT, and so would the commands that tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)
