@@ -17,6 +17,7 @@ from .part import Part
 _MAX_PIECES = 12
 # An effort is a number of characters to read back. A step of backward search costs two.
 _MIN_EFFORT, _MAX_EFFORT = 2_500, 5_000
+_MAX_PAID_GLOBS = 3
 _COMPARISONS = 400_000
 # How many matches among the examined rows the guess is worth.
 _GUESS_WEIGHT = 3
@@ -35,7 +36,7 @@ class _Piece:
 
 def count(part: Part, globs: list[bytes]) -> tuple[float, float, float]:
     """Rows, low and high for the rows that match every glob."""
-    effort = _effort(part)
+    effort = _effort(part) * min(len(globs), _MAX_PAID_GLOBS)
     row_limit = effort * part.rows // (part.characters + part.rows) + 1
     wanted = dict.fromkeys(literal for glob in globs for literal in literals(glob))
     known = {glob: _Piece(part, glob, effort // 4) for glob in _longest(list(wanted))}

@@ -173,7 +173,7 @@ def test_ambiguity_names_the_flag_that_settles_it(read, content, column, message
         (table() + "7,Paris\n", "title", "line 9 has 2 fields"),
         ("a,b\n1,x,y\n2,x,y\n", "b", "line 2 has 3 fields"),
         (table() + '7,"Paris,1984\n8,Heat,1995\n', "title", "line 9 is not valid CSV"),
-        (gzip.compress(b"rows\n" * 1000)[:-10], None, "cut short"),
+        (gzip.compress(b"rows\n" * 1000, mtime=0)[:-10], None, "cut short"),
         (b"PK\x03\x04 a workbook", None, "save the sheet as CSV"),
         ("one\ntwo and more\0\n", None, "line 2 has a NUL"),
         ("one\ntwo".encode("utf-16")[:-1], None, "line 2 is not valid UTF-16"),
