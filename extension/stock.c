@@ -71,7 +71,8 @@ GetRelationStats(PlannerInfo *root, RangeTblEntry *rte, AttrNumber column, Varia
 	RestrictInfo *rinfo = sscard_enabled ? ClauseBeingEstimated(root, data->rel) : NULL;
 	Predicate	predicate;
 
-	if (rinfo != NULL && RecognizePredicate((Node *) rinfo->clause, &predicate) &&
+	/* Equalities, the commonest clauses, are ruled out first */
+	if (rinfo != NULL && rinfo->mergeopfamilies == NIL && RecognizePredicate((Node *) rinfo->clause, &predicate) &&
 		data->var == StripRelabels(predicate.operand) && IsPlainTable(rte) &&
 		CanTrySteps() && HasCardOnColumn(rte->relid, column))
 	{

@@ -11,7 +11,7 @@ from benchmarks.planner.databases import Databases, explain
 from benchmarks.server import Connection
 from sscard.admin.connection import connect
 
-_CONNECTIONS = 15
+_CONNECTIONS = 16
 _BATCH = 50
 _MOST_PATTERNS = 1000
 
@@ -60,15 +60,17 @@ def _mean_planning_time(connection: Connection, queries: list[str]) -> float:
 def _warm_ratio(databases: Databases, queries: list[str]) -> float:
     batches = [queries[start : start + _BATCH] for start in range(0, len(queries), _BATCH)]
     ratios = []
-    # Backends differ by a few percent for their whole lives, so take several pairs.
-    for _ in range(_CONNECTIONS):
-        with connect(databases.stock) as stock, connect(databases.carded) as carded:
-            _warm_up(stock)
-            _warm_up(carded)
-            ratios += [
-                _mean_planning_time(carded, batch) / _mean_planning_time(stock, batch)
-                for batch in batches
-            ]
+    # Backends differ by a few percent for their whole lives, and so may first and second place.
+    for turn in range(_CONNECTIONS):
+        swapped = turn % 2
+        first_dsn, second_dsn = reversed(databases) if swapped else databases
+        with connect(first_dsn) as first, connect(second_dsn) as second:
+            _warm_up(first)
+            _warm_up(second)
+            for batch in batches:
+                times = _mean_planning_time(first, batch), _mean_planning_time(second, batch)
+                stock, carded = reversed(times) if swapped else times
+                ratios.append(carded / stock)
     return median(ratios)
 
 
