@@ -1,5 +1,7 @@
 """The price of a match, and what the plan cache and JIT make of it."""
 
+import re
+
 import pytest
 
 from tests.planner.helpers import carded_table, connect, one, phrases, plan, setting
@@ -47,13 +49,17 @@ def test_only_single_comparisons_move_ahead_of_a_match(items):
 def test_the_price_does_not_trigger_jit(items):
     query = "SELECT FROM article WHERE name ILIKE '%x%'"
     items.execute("SET max_parallel_workers_per_gather = 0")
-    if not one(items, "SELECT pg_jit_available()"):
-        pytest.skip("this PostgreSQL has no JIT")
 
     def is_compiled(threshold):
+        """The plan tree tells this even on a server that has no compiler."""
+        printed.clear()
         with setting(items, "jit_above_cost", threshold):
-            return "JIT" in one(items, f"EXPLAIN (FORMAT JSON) {query}")[0]
+            items.execute(query)
+        return re.search(r":jitFlags (\d+)", "".join(printed))[1] != "0"
 
+    printed = []
+    items.add_notice_handler(lambda notice: printed.append(notice.message_detail or ""))
+    items.execute("SET jit = on; SET debug_print_plan = on; SET client_min_messages = log")
     assert not is_compiled(plan(items, query)["Total Cost"] - 1)
     assert is_compiled(1)
 
