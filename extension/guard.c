@@ -49,6 +49,16 @@ CanTrySteps(void)
 	return !inOwnFunction && !IsInParallelMode() && !HistoricSnapshotActive();
 }
 
+/* PL/Python puts the names of exception classes before a message of ours */
+static char *
+WithoutClassNames(char *message)
+{
+	const char *last = "plpy.Error: ";
+	const char *found = message == NULL ? NULL : strstr(message, last);
+
+	return found == NULL ? message : pstrdup(found + strlen(last));
+}
+
 /* Returns the step's error, or NULL. A cancel is thrown on. */
 ErrorData *
 TryStep(void (*step) (void *), void *arg)
@@ -76,8 +86,11 @@ TryStep(void (*step) (void *), void *arg)
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
 
-	if (error != NULL && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+	if (error == NULL)
+		return NULL;
+	if (error->sqlerrcode == ERRCODE_QUERY_CANCELED)
 		ReThrowError(error);
+	error->message = WithoutClassNames(error->message);
 	return error;
 }
 

@@ -182,10 +182,9 @@ def _check_card(
     if superuser:
         yield from _check_cache_files(conn, card)
     if can_estimate and (failure := _try_estimate(conn, card)):
-        remedy = (
-            rebuild if "damaged" in failure else "Check the space and rights of base/pgsql_tmp."
-        )
-        yield Finding("problem", subject, failure, remedy)
+        damaged = isinstance(failure, psycopg.errors.DataCorrupted)
+        remedy = rebuild if damaged else "Check the space and rights of base/pgsql_tmp."
+        yield Finding("problem", subject, _first_line(failure), remedy)
     yield from _check_staleness(card)
 
 
@@ -207,13 +206,13 @@ def _check_cache_files(conn: Connection, card: StoredCard) -> Iterator[Finding]:
         yield Finding("note", subject, cause, rewritten)
 
 
-def _try_estimate(conn: Connection, card: StoredCard) -> str | None:
+def _try_estimate(conn: Connection, card: StoredCard) -> psycopg.Error | None:
     try:
         conn.execute("SELECT sscard.estimate(%s::regclass, %s, '%%a%%')", card.target)
     except psycopg.errors.InsufficientPrivilege:
         return None
     except psycopg.Error as error:
-        return _first_line(error)
+        return error
     return None
 
 

@@ -13,6 +13,8 @@ import plpy
 import sscard
 from sscard.errors import CardFileError
 
+_DATA_CORRUPTED = "XX001"
+
 # By path: the file's modification time in nanoseconds, and its card.
 _mappings: dict[str, tuple[int, sscard.Card]] = {}
 
@@ -58,7 +60,9 @@ def _map_or_write(path: str) -> tuple[int, sscard.Card] | None:
         # Whoever replaced the card has just cleared its files away.
         return None
     except CardFileError as error:
-        raise CardFileError(str(error).replace(draft, "the stored card")) from None
+        damage = plpy.Error(str(error).replace(draft, "the stored card"))
+        damage.sqlstate = _DATA_CORRUPTED
+        raise damage from None
     finally:
         if os.path.exists(draft):
             os.unlink(draft)

@@ -62,9 +62,16 @@ def test_damaged_card(cure, dsn, db, carded, fold):
     cure(dsn, "damaged")
 
 
-def test_an_owner_hears_of_a_damaged_card_too(cure, dsn, db, carded, role):
-    db.execute(f"ALTER TABLE fruit OWNER TO {role}; DELETE FROM sscard._chunk")
-    cure(make_conninfo(dsn, user=role), "damaged")
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        ("UPDATE sscard._chunk SET data = overlay(data PLACING 'oops' FROM 99)", "is damaged"),
+        ("DELETE FROM sscard._chunk", "is truncated"),
+    ],
+)
+def test_an_owner_hears_of_a_damaged_card_too(cure, dsn, db, carded, role, damage, cause):
+    db.execute(f"ALTER TABLE fruit OWNER TO {role}; {damage}")
+    cure(make_conninfo(dsn, user=role), f"the stored card {cause}")
 
 
 def test_cache_files(doctor, server, dsn, db, carded):

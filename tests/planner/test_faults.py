@@ -34,6 +34,7 @@ def assert_stock_with_one_warning(dsn, cause):
             assert true_rows(db, source) > 0
         [warning] = warnings
         assert cause in warning
+        assert "plpy" not in warning
         assert cause in reasons(db, f"SELECT FROM {QUARTZ}")[0]
         with pytest.raises(psycopg.Error, match=cause):
             db.execute("SELECT sscard.estimate('item', 'name', '%quartz%')")
