@@ -7,7 +7,9 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/pg_locale.h"
 #include "utils/selfuncs.h"
 
@@ -21,13 +23,20 @@ typedef struct Price
 } Price;
 
 static const Price matchPrices[] = {
-	[SYNTAX_LIKE] = {3, 0.5},
-	[SYNTAX_REGEX] = {30, 1.7},
-	[SYNTAX_SUBSTRING] = {5, 0.2},
-	[SYNTAX_PREFIX] = {5, 0}
+	[SYNTAX_LIKE] = {1.5, 0.35},
+	[SYNTAX_REGEX] = {45, 1.25},
+	[SYNTAX_SUBSTRING] = {5, 0.15},
+	[SYNTAX_PREFIX] = {2, 0}
 };
-static const Price asciiFoldPrice = {4, 0.5};
-static const Price localeFoldPrice = {25, 1.8};
+static const Price asciiFoldPrice = {9, 0.3};
+static const Price localeFoldPrice = {20, 1.05};
+
+/*
+ * Those are in a scan's operators, which suits the choice between matching rows
+ * and reading an index. Where no index answers the search, only another join
+ * can spare a match, and a join takes four times as long for each operator.
+ */
+#define SHARE_AGAINST_JOINS 0.25
 
 static double
 Operators(Price price, const Match *match)
@@ -69,19 +78,41 @@ MatchingWork(const Predicate *predicate)
 	return predicate->syntax;
 }
 
+static bool
+IsAnsweredByIndex(RelOptInfo *rel, const Predicate *predicate)
+{
+	Node	   *clause = predicate->clause;
+	Oid			operator = IsA(clause, OpExpr) ? ((OpExpr *) clause)->opno :
+		IsA(clause, ScalarArrayOpExpr) ? ((ScalarArrayOpExpr *) clause)->opno : InvalidOid;
+	ListCell   *lc;
+
+	foreach(lc, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(lc);
+
+		if (index->indpred != NIL && !index->predOK)
+			continue;
+		for (int column = 0; column < index->nkeycolumns; column++)
+			if (match_index_to_operand(predicate->operand, column, index) && op_in_opfamily(operator, index->opfamily[column]))
+				return true;
+	}
+	return false;
+}
+
 /* What one row costs beyond the stock charge */
 static Cost
-Surcharge(PlannerInfo *root, const Predicate *predicate, const Match *match)
+Surcharge(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, const Match *match)
 {
-	double		fold = Operators(FoldsAsciiOnly(predicate->collation) ? asciiFoldPrice : localeFoldPrice, match);
-	double		each = Operators(matchPrices[MatchingWork(predicate)], match) - 1;
+	double		share = IsAnsweredByIndex(rel, predicate) ? 1 : SHARE_AGAINST_JOINS;
+	double		fold = share * Operators(FoldsAsciiOnly(predicate->collation) ? asciiFoldPrice : localeFoldPrice, match);
+	double		each = share * Operators(matchPrices[MatchingWork(predicate)], match) - 1;
 	double		once = match->wrapper == FOLD_NONE ? 0 : fold - 1;
 	double		notNull = 1 - match->image->nulls / Max(match->image->rows, 1);
 
 	/* ILIKE folds the row for each pattern; a regex is compiled to ignore case */
 	if (predicate->ignoreCase && predicate->syntax == SYNTAX_LIKE)
 		each += fold;
-	return (once + each * CountPatterns(root, predicate)) * notNull * cpu_operator_cost;
+	return Max(once + each * CountPatterns(root, predicate), 0) * notNull * cpu_operator_cost;
 }
 
 static Cost
@@ -99,7 +130,7 @@ ClauseSurcharge(PlannerInfo *root, RelOptInfo *rel, Node *clause)
 			surcharge += ClauseSurcharge(root, rel, lfirst(lc));
 	}
 	else if (RecognizePredicate(clause, &predicate) && (match = MatchCard(root, rel, &predicate, &reason)) != NULL)
-		surcharge = Surcharge(root, &predicate, match);
+		surcharge = Surcharge(root, rel, &predicate, match);
 	return surcharge;
 }
 

@@ -39,6 +39,25 @@ def test_the_price_follows_the_operator_and_the_length(items):
     assert surcharge(items, "item", "id::text ILIKE '%x%'") == 0
 
 
+@pytest.mark.parametrize(
+    ("index", "answers"),
+    [
+        ("USING gin (name gin_trgm_ops)", True),
+        ("USING gin (name gin_trgm_ops) WHERE id < 10", False),
+        ("USING gin (upper(name) gin_trgm_ops)", False),
+        ("(name)", False),
+    ],
+)
+def test_the_price_is_higher_where_an_index_answers_the_search(items, index, answers):
+    items.execute("SET max_parallel_workers_per_gather = 0; SET enable_bitmapscan = off")
+    items.execute("SET enable_indexonlyscan = off")
+    before = surcharge(items, "item", "name ILIKE '%river%'")
+    with items.transaction(force_rollback=True):
+        items.execute(f"CREATE EXTENSION IF NOT EXISTS pg_trgm; CREATE INDEX ON item {index}")
+        after = surcharge(items, "item", "name ILIKE '%river%'")
+    assert after > 4 * before > 0 if answers else after == pytest.approx(before, rel=0.05)
+
+
 def test_only_single_comparisons_move_ahead_of_a_match(items):
     query = "SELECT count(*) FROM item WHERE name LIKE '%1%' AND name::int > 0 AND id <> 5"
     [scan] = plan(items, query)["Plans"]
