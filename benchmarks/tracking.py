@@ -26,8 +26,8 @@ HEADER = (
     "Single rows",
 )
 
-RUNS = 2
-WRITE_RUNS = 5
+RUNS = 3
+WRITE_RUNS = 15
 SINGLE_ROWS = 2000
 PATTERNS = 500
 

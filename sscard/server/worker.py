@@ -44,3 +44,4 @@ def _exit_when_orphaned(parent: int) -> None:
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
+    os._exit(0)  # tearing the interpreter down would add a tenth to a small refresh
