@@ -104,7 +104,7 @@ HideMarkers(Oid relid)
 	table_close(table, NoLock);
 }
 
-static void
+static pg_attribute_hot void
 GetRelationInfo(PlannerInfo *root, Oid relid, bool inhparent, RelOptInfo *rel)
 {
 	if (metMarker)

@@ -110,7 +110,7 @@ PreferCustomPlans(PlannedStmt *statement)
 		statement->planTree->total_cost += disable_cost;
 }
 
-static PlannedStmt *
+static pg_attribute_hot PlannedStmt *
 Planner(Query *query, const char *text, int cursorOptions, ParamListInfo parameters)
 {
 	Notes		outer = notes;

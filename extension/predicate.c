@@ -208,8 +208,16 @@ RecognizePredicate(Node *clause, Predicate *predicate)
 	return RecognizeNode(clause, predicate);
 }
 
+/* The commonest clause. Of equalities, only one on strpos() can be a search. */
+static bool
+IsPlainEquality(const RestrictInfo *rinfo)
+{
+	return rinfo->mergeopfamilies != NIL &&
+		!IsPosition(get_leftop(rinfo->clause)) && !IsPosition(get_rightop(rinfo->clause));
+}
+
 /* A quick test that lets most queries pass the hook by */
-bool
+pg_attribute_hot bool
 MaySearchText(List *restrictions)
 {
 	Predicate	predicate;
@@ -219,7 +227,7 @@ MaySearchText(List *restrictions)
 	{
 		RestrictInfo *rinfo = lfirst(lc);
 
-		if (rinfo->orclause != NULL || RecognizePredicate((Node *) rinfo->clause, &predicate))
+		if (rinfo->orclause != NULL || (!IsPlainEquality(rinfo) && RecognizePredicate((Node *) rinfo->clause, &predicate)))
 			return true;
 	}
 	return false;

@@ -43,7 +43,7 @@ IsFirstToGetPaths(PlannerInfo *root, int rti)
  * one has paths. So all estimates go in then, and only these paths are redone.
  * A later call meets a spared clause only if another extension adds relations.
  */
-static void
+static pg_noinline void
 ApplyCards(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
 	bool		resized = (IsFirstToGetPaths(root, rti) || HasSparedClause(rel)) && InjectEstimates(root);
@@ -63,7 +63,8 @@ ApplyCards(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 	}
 }
 
-static void
+/* What every query runs is marked hot, so that it shares one page of code */
+static pg_attribute_hot void
 SetRelPathlist(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
 	bool		isAlone = root->simple_rel_array_size == 2;

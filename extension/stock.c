@@ -65,7 +65,7 @@ ClauseBeingEstimated(PlannerInfo *root, RelOptInfo *rel)
 	return NULL;
 }
 
-static bool
+static pg_attribute_hot bool
 GetRelationStats(PlannerInfo *root, RangeTblEntry *rte, AttrNumber column, VariableStatData *data)
 {
 	RestrictInfo *rinfo = sscard_enabled ? ClauseBeingEstimated(root, data->rel) : NULL;

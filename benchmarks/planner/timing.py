@@ -1,5 +1,6 @@
 """Planning times, each as a ratio of two times taken in turns."""
 
+import os
 import time
 from statistics import fmean, median
 
@@ -48,6 +49,8 @@ def _searches(column: Column, workload: str) -> list[str]:
 
 
 def _warm_up(connection: Connection) -> None:
+    # A virtual machine's cores can differ in speed by a tenth, so all backends share one.
+    os.sched_setaffinity(connection.info.backend_pid, {min(os.sched_getaffinity(0))})
     connection.execute(_TIMER)
     _mean_planning_time(connection, ["SELECT * FROM words WHERE value LIKE '%warm up%'"] * _BATCH)
 
