@@ -4,6 +4,7 @@ import os
 import re
 import signal
 from contextlib import ExitStack
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 from pytest_postgresql.janitor import DatabaseJanitor
 
+from sscard.admin.host.download import obtain_installation
 from sscard.admin.host.sandbox import PORT, SUPERUSER
 from tests.servers import LIBC_LOCALES, Server
 
@@ -47,14 +49,14 @@ def _no_other_server():
 def server(tmp_path_factory):
     """The server that all tests share, with this tree's extension and runtime installed."""
     with ExitStack() as cleanup:
-        yield _launch(cleanup, tmp_path_factory, MAJOR)
+        yield _launch(cleanup, tmp_path_factory)
 
 
 @pytest.fixture
 def new_server(tmp_path_factory):
     """Makes servers that are the test's own, to crash, copy or upgrade."""
     with ExitStack() as cleanup:
-        yield lambda major=MAJOR: _launch(cleanup, tmp_path_factory, major)
+        yield partial(_launch, cleanup, tmp_path_factory)
 
 
 @pytest.fixture(scope="session")
@@ -123,10 +125,10 @@ def shared_data():
     return SHARED_DATA
 
 
-def _launch(cleanup, tmp_path_factory, major):
+def _launch(cleanup, tmp_path_factory, obtain=lambda: obtain_installation(MAJOR)):
     server = Server(tmp_path_factory.mktemp("server"))
     cleanup.callback(server.destroy)
-    server.launch(major)
+    server.launch(obtain)
     return server
 
 

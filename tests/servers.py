@@ -3,12 +3,11 @@
 import os
 import shutil
 import subprocess
-from functools import cached_property, partial
+from functools import cached_property
 
 import psycopg
 
 from sscard.admin.host.cache import cached
-from sscard.admin.host.download import obtain_installation
 from sscard.admin.host.programs import run, succeeds
 from sscard.admin.host.sandbox import PORT, SUPERUSER, Sandbox
 
@@ -18,8 +17,8 @@ LIBC_LOCALES = ("de_DE.UTF-8", "el_GR.UTF-8", "tr_TR.UTF-8", "de_DE.ISO-8859-1")
 class Server(Sandbox):
     """`stop_server(mode)` and `start_server()` leave its files where and as they are."""
 
-    def launch(self, major):
-        self.start(partial(obtain_installation, major))
+    def launch(self, obtain):
+        self.start(obtain)
         installation = self.installation
         self.major = installation.major
         self.bindir = installation.bindir
