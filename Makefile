@@ -1,6 +1,7 @@
 BIN := .venv/bin
 KERNEL := $(wildcard sscard/card/kernel/*.[ch])
-PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+	--no-loadscope-reorder
 
 VERSIONS := 15 16 17 18
 DEMO_DIR := .demo
@@ -35,7 +36,7 @@ dist: setup
 
 .venv/packages.stamp: pyproject.toml
 	scripts/make-venv.sh .venv
-	$(BIN)/python -m pip install --quiet --editable '.[job,bench,dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[job,bench,dev]'
 	@touch $@ .venv/kernel.stamp
 
 # The rule above compiles the kernel too, after make has read this stamp's time.

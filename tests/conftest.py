@@ -33,6 +33,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"server", "new_server"} & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
+    # The slowest files go first, or one worker would end the run alone.
+    items.sort(key=lambda item: item.path.parent.name != "install")
 
 
 @pytest.fixture(scope="session", autouse=True)
