@@ -6,6 +6,9 @@ PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist lo
 VERSIONS := 15 16 17 18
 DEMO_DIR := .demo
 
+# Packages are compiled on first use. Tests start hundreds of commands, which must not each redo it.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup demo test test-versions test-tools lint bench dist
 
 setup: .venv/kernel.stamp
