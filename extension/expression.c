@@ -61,6 +61,13 @@ locate_error(void *source)
 	}
 }
 
+/* A target list allows this, which no expression can be, so the parser does not expect it */
+static bool
+is_bare_star(Node *node)
+{
+	return IsA(node, ColumnRef) && IsA(linitial(((ColumnRef *) node)->fields), A_Star);
+}
+
 static Node *
 parse_one_expression(const char *source)
 {
@@ -71,7 +78,8 @@ parse_one_expression(const char *source)
 	/* That mode takes all that may follow SELECT */
 	bare->targetList = select->targetList;
 	if (list_length(select->targetList) != 1 || !equal(select, bare) ||
-		linitial_node(ResTarget, select->targetList)->name != NULL)
+		linitial_node(ResTarget, select->targetList)->name != NULL ||
+		is_bare_star(linitial_node(ResTarget, select->targetList)->val))
 		ereport(ERROR,
 				(errcode(ERRCODE_SYNTAX_ERROR),
 				 errmsg("\"%s\" is neither a column nor a single expression", source),
@@ -198,11 +206,12 @@ Datum
 sscard_expression(PG_FUNCTION_ARGS)
 {
 	Oid			relid = PG_GETARG_OID(0);
-	Relation	table = try_relation_open(relid, AccessShareLock);
+	Relation	table;
 	Node	   *expression;
 	text	   *source;
 
-	if (table == NULL)
+	sscard_refuse_direct_twin(relid);
+	if ((table = try_relation_open(relid, AccessShareLock)) == NULL)
 		PG_RETURN_NULL();
 
 	/* A lock that we held already brings no news of a marker made since */
@@ -216,6 +225,13 @@ sscard_expression(PG_FUNCTION_ARGS)
 	PG_RETURN_TEXT_P(source);
 }
 
+static Relation
+open_for_marker(Oid relid)
+{
+	sscard_require_admission(relid);
+	return relation_open(relid, ShareUpdateExclusiveLock);
+}
+
 /*
  * CREATE STATISTICS sscard.card_<id> ON (sscard.marker(expression, id)) FROM
  * table, parsed as the table's owner and carried out as the extension's.
@@ -227,7 +243,7 @@ sscard_create_marker(PG_FUNCTION_ARGS)
 	Oid			relid = PG_GETARG_OID(0);
 	char	   *source = TextDatumGetCString(PG_GETARG_DATUM(1));
 	char	   *card = TextDatumGetCString(PG_GETARG_DATUM(2));
-	Relation	table = relation_open(relid, ShareUpdateExclusiveLock);
+	Relation	table = open_for_marker(relid);
 	Node	   *expression = parse(relid, source);
 	Const	   *id = makeConst(TEXTOID, -1, DEFAULT_COLLATION_OID, -1,
 							   CStringGetTextDatum(card), false, false);

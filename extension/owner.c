@@ -28,6 +28,9 @@
 #define MAX_ROWS_PER_FETCH 128
 #define BLOCK_SIZE (1024 * 1024)
 
+/* The table whose owner sscard_for_owner has let in, while that call lasts */
+static Oid	admitted_table;
+
 Oid
 sscard_table_owner(Oid relid)
 {
@@ -73,6 +76,32 @@ sscard_restrict_search_path(void)
 					  GUC_ACTION_SAVE, true, 0, false);
 }
 
+static void
+refuse_internal_call(void)
+{
+	ereport(ERROR,
+			(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+			 errmsg("permission denied for an internal function of sscard"),
+			 errhint("Use sscard.analyze, sscard.refresh or sscard.drop.")));
+}
+
+/* For what trusts its arguments. Any role may have been granted EXECUTE on it. */
+void
+sscard_require_admission(Oid relid)
+{
+	if (!superuser() || admitted_table != relid)
+		refuse_internal_call();
+}
+
+/* An unchecked twin runs as a superuser, so only the call stack tells that it was called directly */
+void
+sscard_refuse_direct_twin(Oid relid)
+{
+	if (admitted_table != relid && InLocalUserIdChange() && superuser() &&
+		strstr(GetErrorContextStack(), "_unchecked") != NULL)
+		refuse_internal_call();
+}
+
 static FmgrInfo *
 find_unchecked_twin(FmgrInfo *gate)
 {
@@ -101,6 +130,7 @@ sscard_for_owner(PG_FUNCTION_ARGS)
 	Size		size = SizeForFunctionCallInfo(PG_NARGS());
 	FunctionCallInfo call = memcpy(palloc(size), fcinfo, size);
 	Oid			relid = PG_ARGISNULL(0) ? InvalidOid : PG_GETARG_OID(0);
+	Oid			outer = admitted_table;
 	Datum		result;
 
 	if (!has_privs_of_role(GetUserId(), sscard_table_owner(relid)))
@@ -110,7 +140,16 @@ sscard_for_owner(PG_FUNCTION_ARGS)
 	if (fcinfo->flinfo->fn_extra == NULL)
 		fcinfo->flinfo->fn_extra = find_unchecked_twin(fcinfo->flinfo);
 	call->flinfo = fcinfo->flinfo->fn_extra;
-	result = FunctionCallInvoke(call);
+	admitted_table = relid;
+	PG_TRY();
+	{
+		result = FunctionCallInvoke(call);
+	}
+	PG_FINALLY();
+	{
+		admitted_table = outer;
+	}
+	PG_END_TRY();
 	fcinfo->isnull = call->isnull;
 	return result;
 }
@@ -216,6 +255,7 @@ sscard_read_as_owner(PG_FUNCTION_ARGS)
 	SavedUser	saved;
 	Portal		portal;
 
+	sscard_require_admission(PG_GETARG_OID(0));
 	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 	SPI_connect();
 	saved = sscard_become(sscard_table_owner(PG_GETARG_OID(0)));

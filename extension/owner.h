@@ -10,6 +10,8 @@ typedef struct SavedUser
 } SavedUser;
 
 extern Oid	sscard_table_owner(Oid relid);
+extern void sscard_require_admission(Oid relid);
+extern void sscard_refuse_direct_twin(Oid relid);
 extern SavedUser sscard_become(Oid user);
 extern void sscard_restore_user(SavedUser saved);
 extern void sscard_restrict_search_path(void);

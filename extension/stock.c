@@ -45,14 +45,43 @@ StockSelectivity(PlannerInfo *root, Node *clause)
 	return clause_selectivity(root, clause, 0, JOIN_INNER, NULL);
 }
 
+/*
+ * The relation, if it has yet to be sized. Of the hook's callers only the one for clauses
+ * fills in VariableStatData, and the others cost indexes, by when every relation has a size.
+ */
+static RelOptInfo *
+FindUnsizedRelation(PlannerInfo *root, RangeTblEntry *rte)
+{
+	/* Relations are sized in order, so the search is short even among many partitions */
+	static int	last;
+
+	for (int i = 0; i < root->simple_rel_array_size; i++)
+	{
+		int			rti = (last + i) % root->simple_rel_array_size;
+		RelOptInfo *rel = root->simple_rel_array[rti];
+
+		if (rel != NULL && root->simple_rte_array[rti] == rte)
+		{
+			last = rti;
+			return rel->rows == 0 ? rel : NULL;
+		}
+	}
+	return NULL;
+}
+
+static bool
+IsColumn(Node *node, Index varno, AttrNumber column)
+{
+	return IsA(node, Var) && ((Var *) node)->varno == varno && ((Var *) node)->varattno == column;
+}
+
 /* With no join clauses or extended statistics, a table is sized one restriction after another */
 static RestrictInfo *
-ClauseBeingEstimated(PlannerInfo *root, RelOptInfo *rel)
+ClauseBeingEstimated(RelOptInfo *rel)
 {
 	ListCell   *lc;
 
-	if (rel == NULL || rel->rows != 0 || rel->joininfo != NIL || rel->statlist != NIL ||
-		rel->relid >= root->simple_rel_array_size || root->simple_rel_array[rel->relid] != rel)
+	if (rel == NULL || rel->joininfo != NIL || rel->statlist != NIL)
 		return NULL;
 
 	foreach(lc, rel->baserestrictinfo)
@@ -68,12 +97,13 @@ ClauseBeingEstimated(PlannerInfo *root, RelOptInfo *rel)
 static pg_attribute_hot bool
 GetRelationStats(PlannerInfo *root, RangeTblEntry *rte, AttrNumber column, VariableStatData *data)
 {
-	RestrictInfo *rinfo = sscard_enabled ? ClauseBeingEstimated(root, data->rel) : NULL;
+	RelOptInfo *rel = sscard_enabled ? FindUnsizedRelation(root, rte) : NULL;
+	RestrictInfo *rinfo = ClauseBeingEstimated(rel);
 	Predicate	predicate;
 
 	/* Equalities, the commonest clauses, are ruled out first */
 	if (rinfo != NULL && rinfo->mergeopfamilies == NIL && RecognizePredicate((Node *) rinfo->clause, &predicate) &&
-		data->var == StripRelabels(predicate.operand) && IsPlainTable(rte) &&
+		IsColumn(StripRelabels(predicate.operand), rel->relid, column) && IsPlainTable(rte) &&
 		CanTrySteps() && HasCardOnColumn(rte->relid, column))
 	{
 		rinfo->outer_selec = SPARED;
