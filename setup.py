@@ -19,6 +19,7 @@ class BundleExtension(build_py):
         built = shutil.ignore_patterns("*.o", "*.so", "*.bc", "*.sql", ".*")
         shutil.copytree("extension", bundle / "extension", ignore=built)
         shutil.copytree("sql", bundle / "sql")
+        shutil.copytree(KERNEL, bundle / KERNEL, ignore=built)
 
 
 setup(

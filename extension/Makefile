@@ -1,19 +1,34 @@
 EXTENSION = sscard
 EXTVERSION = 0.1.0
 
+# The kernel, less its Python module, is compiled again here: plain searches then need no Python.
+KERNEL = ../sscard/card/kernel
+KERNEL_SOURCES = $(filter-out %/module.c %/mapping.c,$(wildcard $(KERNEL)/*.c))
+KERNEL_OBJS = $(patsubst $(KERNEL)/%.c,kernel_%.o,$(KERNEL_SOURCES))
+
 MODULE_big = sscard
-OBJS = $(patsubst %.c,%.o,$(wildcard *.c))
+OBJS = $(patsubst %.c,%.o,$(wildcard src/*.c src/*/*.c))
 DATA = $(wildcard ../sql/upgrades/*.sql)
 DATA_built = $(EXTENSION)--$(EXTVERSION).sql
 
+# Our names must not clash with other libraries'. From 16 on, PGXS hides them too.
+PG_CFLAGS = -fvisibility=hidden
+PG_CPPFLAGS = -Isrc -iquote $(dir $(KERNEL)) '-DPGDLLEXPORT=__attribute__((visibility("default")))'
+
 # Bitcode serves only JIT inlining, which a planner hook never gets, and would need clang.
 override with_llvm = no
+
+-include test/regress.mk
 
 PG_CONFIG ?= pg_config
 PGXS := $(shell "$(PG_CONFIG)" --pgxs)
 include $(PGXS)
 
-$(OBJS): $(wildcard *.h)
+$(OBJS): $(wildcard src/*.h src/*/*.h $(KERNEL)/*.h)
+
+# As in setup.py: no fused multiply-add, so that both copies give the same answers.
+kernel_%.o: $(KERNEL)/%.c
+	$(CC) $(CFLAGS) $(CPPFLAGS) -O3 -ffp-contract=off -Wno-declaration-after-statement -c $< -o $@
 
 $(DATA_built): $(sort $(wildcard ../sql/*.sql))
 	cat $^ > $@

@@ -14,7 +14,13 @@ from sscard.admin.host.installation import Installation
 from sscard.admin.host.programs import package_command, run
 from sscard.errors import Error
 
-_SOURCES = ("extension/Makefile", "extension/*.[ch]", "extension/*.control", "sql/**/*.sql")
+_SOURCES = (
+    "extension/Makefile",
+    "extension/src/**/*.[ch]",
+    "extension/*.control",
+    "sql/**/*.sql",
+    "sscard/card/kernel/*.[ch]",
+)
 
 
 def build_extension(installation: Installation) -> dict[Path, Path]:

@@ -1,0 +1,183 @@
+/*
+ * Runs the steps that can fail so that the query survives them, and calls the
+ * extension's own SQL functions from within those steps.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_proc.h"
+#include "commands/extension.h"
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/inval.h"
+#include "utils/resowner.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+
+#include "base/base.h"
+
+typedef struct OwnFunction
+{
+	const Signature *signature;
+	Oid			oid;
+	Oid			owner;
+} OwnFunction;
+
+/* Spares the hot path a scan of pg_depend */
+static OwnFunction last_function;
+static bool in_own_function;
+
+static void
+forget_function(Datum arg, int cacheid, uint32 hashvalue)
+{
+	last_function.signature = NULL;
+}
+
+void
+init_guard(void)
+{
+	CacheRegisterSyscacheCallback(PROCOID, forget_function, 0);
+}
+
+/* Parallel mode and logical decoding allow no fresh snapshot */
+bool
+can_try_steps(void)
+{
+	return !in_own_function && !IsInParallelMode() && !HistoricSnapshotActive();
+}
+
+/* PL/Python puts the names of exception classes before a message of ours */
+static char *
+without_class_names(char *message)
+{
+	const char *last = "plpy.Error: ";
+	const char *found = message == NULL ? NULL : strstr(message, last);
+
+	return found == NULL ? message : pstrdup(found + strlen(last));
+}
+
+/* Returns the step's error, or NULL. A cancel is thrown on. */
+ErrorData *
+try_step(void (*step) (void *), void *arg)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	ErrorData  *volatile error = NULL;
+
+	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(context);
+	PG_TRY();
+	{
+		step(arg);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		in_own_function = false;
+		MemoryContextSwitchTo(context);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(context);
+	CurrentResourceOwner = owner;
+
+	if (error == NULL)
+		return NULL;
+	if (error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+		ReThrowError(error);
+	error->message = without_class_names(error->message);
+	return error;
+}
+
+/* Warns once a statement, however many of its cards fail */
+void
+warn_of_failure(const ErrorData *error)
+{
+	static TimestampTz warned_statement;
+
+	if (warned_statement == GetCurrentStatementStartTimestamp())
+		return;
+	warned_statement = GetCurrentStatementStartTimestamp();
+
+	ereport(WARNING,
+			(errcode(ERRCODE_WARNING),
+			 errmsg("sscard could not estimate a text search: %s", error->message),
+			 errdetail("The planner is using its stock estimate."),
+			 errhint("Run \"sscard doctor\" for the cause and the remedy.")));
+}
+
+/*
+ * The SQL may be of another release than this library, and where the extension
+ * is absent, anyone might own a schema of its name.
+ */
+static OwnFunction
+look_up_function(const Signature *signature)
+{
+	OwnFunction function = {signature, InvalidOid, InvalidOid};
+	Oid			extension = get_extension_oid("sscard", true);
+	HeapTuple	tuple = SearchSysCache3(PROCNAMEARGSNSP, CStringGetDatum(signature->name),
+										PointerGetDatum(buildoidvector(signature->types, signature->nargs)),
+										ObjectIdGetDatum(get_namespace_oid("sscard", true)));
+	Form_pg_proc proc;
+
+	if (!HeapTupleIsValid(tuple))
+		return function;
+
+	proc = (Form_pg_proc) GETSTRUCT(tuple);
+	if (OidIsValid(extension) && getExtensionOfObject(ProcedureRelationId, proc->oid) == extension)
+		function = (OwnFunction) {signature, proc->oid, proc->proowner};
+	ReleaseSysCache(tuple);
+	return function;
+}
+
+Oid
+find_own_function(const Signature *signature)
+{
+	return look_up_function(signature).oid;
+}
+
+/*
+ * Calls a function as its owner, with a snapshot that sees the newest cards.
+ * Only for use within try_step, whose rollback restores the user.
+ */
+Datum
+call_own_function(const Signature *signature, const Datum *args, bool *isnull)
+{
+	LOCAL_FCINFO(fcinfo, MAX_ARGUMENTS);
+	OwnFunction function = last_function.signature == signature ? last_function : look_up_function(signature);
+	FmgrInfo	flinfo;
+	Oid			user;
+	int			security_context;
+	Datum		result;
+
+	if (!OidIsValid(function.oid))
+		ereport(ERROR,
+				(errcode(ERRCODE_UNDEFINED_FUNCTION),
+				 errmsg("function sscard.%s is missing, or of another release", signature->name),
+				 errhint("Run ALTER EXTENSION sscard UPDATE.")));
+	last_function = function;
+
+	fmgr_info(function.oid, &flinfo);
+	InitFunctionCallInfoData(*fcinfo, &flinfo, signature->nargs, InvalidOid, NULL, NULL);
+	for (int i = 0; i < signature->nargs; i++)
+		fcinfo->args[i] = (NullableDatum) {args[i], false};
+
+	GetUserIdAndSecContext(&user, &security_context);
+	SetUserIdAndSecContext(function.owner, security_context | SECURITY_LOCAL_USERID_CHANGE);
+	PushActiveSnapshot(GetLatestSnapshot());
+	in_own_function = true;
+
+	result = FunctionCallInvoke(fcinfo);
+
+	in_own_function = false;
+	PopActiveSnapshot();
+	SetUserIdAndSecContext(user, security_context);
+
+	*isnull = fcinfo->isnull;
+	return result;
+}

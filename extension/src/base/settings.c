@@ -1,0 +1,22 @@
+/*
+ * The settings that several rooms obey.
+ */
+#include "postgres.h"
+
+#include "utils/guc.h"
+
+#include "base/base.h"
+
+bool		sscard_enabled = true;
+bool		sscard_price_matches = true;
+
+void
+init_settings(void)
+{
+	DefineCustomBoolVariable("sscard.enabled", "Estimates text searches from cards.",
+							 NULL, &sscard_enabled, true,
+							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable("sscard.price_matches", "Costs a text search by its operator and the length of its carded text.",
+							 NULL, &sscard_price_matches, true,
+							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+}

@@ -1,0 +1,61 @@
+/*
+ * Every difference between the supported versions of PostgreSQL.
+ */
+#ifndef SSCARD_COMPAT_H
+#define SSCARD_COMPAT_H
+
+#include "catalog/pg_namespace.h"
+#include "catalog/pg_proc.h"
+#include "executor/executor.h"
+#include "optimizer/paths.h"
+#include "parser/parse_relation.h"
+#include "utils/acl.h"
+#include "utils/pg_locale.h"
+#include "utils/selfuncs.h"
+
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#define check_plan_permissions(plan) check_permission_list(plan)
+#define check_as_user(query, rte) \
+	((rte)->perminfoindex == 0 ? InvalidOid : getRTEPermissionInfo((query)->rteperminfos, rte)->checkAsUser)
+#define forget_outer_joins(var) ((var)->varnullingrels = NULL)
+#define may_execute(function, user) (object_aclcheck(ProcedureRelationId, function, user, ACL_EXECUTE) == ACLCHECK_OK)
+#define may_use_schema(schema, user, mode) (object_aclcheck(NamespaceRelationId, schema, user, mode) == ACLCHECK_OK)
+#define relation_file_number(relation) ((relation)->rd_locator.relNumber)
+
+static inline void
+check_permission_list(PlannedStmt *plan)
+{
+	ExecCheckPermissions(plan->rtable, plan->permInfos, true);
+}
+#else
+#define check_plan_permissions(plan) ExecCheckRTPerms((plan)->rtable, true)
+#define check_as_user(query, rte) ((rte)->checkAsUser)
+#define forget_outer_joins(var) ((void) 0)
+#define may_execute(function, user) (pg_proc_aclcheck(function, user, ACL_EXECUTE) == ACLCHECK_OK)
+#define may_use_schema(schema, user, mode) (pg_namespace_aclcheck(schema, user, mode) == ACLCHECK_OK)
+#define relation_file_number(relation) ((relation)->rd_node.relNode)
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#define guess_array_length(root, array) estimate_array_length(root, array)
+#define sets_generation_expression(command) ((command)->subtype == AT_SetExpression)
+#else
+#define guess_array_length(root, array) estimate_array_length(array)
+#define sets_generation_expression(command) false
+#endif
+
+#if PG_VERSION_NUM >= 180000
+#define PARENT_TUPLES_ARE_ROWS false
+#define folds_ascii_only(collation) (pg_newlocale_from_collation(collation)->ctype_is_c)
+/* True for WHERE CURRENT OF, which allows no other path */
+#define add_early_tid_scans(root, rel) create_tidscan_paths(root, rel)
+#define add_late_tid_scans(root, rel) ((void) 0)
+#else
+#define PARENT_TUPLES_ARE_ROWS true
+#define folds_ascii_only(collation) lc_ctype_is_c(collation)
+#define add_early_tid_scans(root, rel) false
+#define add_late_tid_scans(root, rel) create_tidscan_paths(root, rel)
+#endif
+
+#endif

@@ -1,0 +1,68 @@
+/*
+ * From a search to its rows.
+ */
+#ifndef SSCARD_ESTIMATE_H
+#define SSCARD_ESTIMATE_H
+
+#include "search/search.h"
+
+/* How the table differs from the rows that its card holds */
+typedef struct Drift
+{
+	double		kept_share;		/* of the card's rows */
+	double		unseen_rows;
+	double		lost_rows;		/* at most this many were deleted or updated */
+} Drift;
+
+typedef struct Estimate
+{
+	Node	   *clause;			/* that the stock selectivity is of */
+	bool		found;
+	double		rows;
+	Selectivity selectivity;
+	Selectivity stock;			/* negative until it is needed */
+	Drift		drift;
+	Search	   *search;			/* NULL unless one card gave the estimate */
+	const char *reason;			/* why none did */
+} Estimate;
+
+/* What sscard.explain says of one predicate */
+typedef struct Report
+{
+	Oid			relid;			/* invalid for a subquery and the like */
+	char	   *predicate;
+	bool		complete;		/* the predicate names nothing outside the relation */
+	char	   *card;
+	double		table_rows;
+	Estimate	estimate;
+} Report;
+
+/* drift.c */
+extern Drift measure_drift(RelOptInfo *rel, RangeTblEntry *rte, const Match *match);
+
+/* estimate.c */
+extern Estimate *estimate_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo);
+extern void estimate_search(PlannerInfo *root, RelOptInfo *rel, Estimate *estimate);
+
+/* explain.c */
+extern List *collect_reports(char *text, bool estimating);
+extern bool is_explaining(PlannerInfo *root);
+extern bool is_estimating(PlannerInfo *root);
+extern void report_estimate(PlannerInfo *root, RelOptInfo *rel, Node *clause, const Estimate *estimate);
+
+/* injected.c */
+extern void init_injected(void);
+extern bool has_injected_rows(void);
+extern bool find_injected_rows(Oid relid, const char *predicate, double *rows);
+
+/* python.c */
+extern bool ask_rows(const Search *search, double *rows);
+extern void ask_bounds(const Search *search, double *low, double *high);
+
+/* stock.c */
+extern void init_stock(void);
+extern bool has_spared_clause(RelOptInfo *rel);
+extern bool was_spared(const RestrictInfo *rinfo);
+extern Selectivity stock_selectivity(PlannerInfo *root, Node *clause);
+
+#endif

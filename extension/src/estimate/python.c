@@ -1,0 +1,97 @@
+/*
+ * The calls into the Python package. All of them belong within try_step.
+ */
+#include "postgres.h"
+
+#include <math.h>
+#include <sys/stat.h>
+
+#include "lib/stringinfo.h"
+#include "mb/pg_wchar.h"
+#include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+
+#include "estimate/estimate.h"
+
+#ifdef __APPLE__
+#define st_mtim st_mtimespec
+#endif
+
+static const Signature count_rows = {"_count_rows", 4, {TEXTOID, INT8OID, BYTEAOID, INT4OID}};
+static const Signature bound_rows = {"_bound_rows", 3, {TEXTOID, INT8OID, BYTEAOID}};
+
+PG_FUNCTION_INFO_V1(sscard_runtime_path);
+Datum
+sscard_runtime_path(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_TEXT_P(cstring_to_text(psprintf("%s/sscard_runtime", pkglib_path)));
+}
+
+/* Python checks this before each use of a mapping, and it is much cheaper to get here */
+static Datum
+modification_time(const char *path)
+{
+	struct stat status;
+
+	if (stat(path, &status) != 0)
+		return Int64GetDatum(0);
+	return Int64GetDatum(status.st_mtim.tv_sec * INT64CONST(1000000000) + status.st_mtim.tv_nsec);
+}
+
+/* PL/Python would pass a float8 by printing and parsing it */
+static double
+unpack_double(Datum packed)
+{
+	bytea	   *bytes = DatumGetByteaPP(packed);
+	double		value = NAN;
+
+	if (VARSIZE_ANY_EXHDR(bytes) == sizeof(value))
+		memcpy(&value, VARDATA_ANY(bytes), sizeof(value));
+	return value;
+}
+
+/* Returns false for a pattern that is malformed or too long, or a card that has just gone */
+bool
+ask_rows(const Search *search, double *rows)
+{
+	const Image *image = search->match->image;
+	Datum		args[] = {
+		CStringGetTextDatum(image->path),
+		modification_time(image->path),
+		pack_patterns(list_concat_copy(search->required, search->forbidden)),
+		Int32GetDatum(list_length(search->required))
+	};
+	bool		isnull;
+	Datum		result;
+
+	python_may_have_mappings = true;
+	result = call_own_function(&count_rows, args, &isnull);
+	if (isnull)
+		return false;
+	*rows = unpack_double(result);
+	if (!isfinite(*rows))
+		elog(ERROR, "the card's estimate is not a number");
+
+	if (search->negated)
+		*rows = image->rows - image->nulls - *rows;
+	*rows = Max(*rows, 0) + (search->with_nulls ? image->nulls : 0);
+	return true;
+}
+
+/* For a search that is one plain LIKE */
+void
+ask_bounds(const Search *search, double *low, double *high)
+{
+	const char *path = search->match->image->path;
+	Datum		args[] = {CStringGetTextDatum(path), modification_time(path), pack_patterns(search->required)};
+	bool		isnull;
+	Datum		result = call_own_function(&bound_rows, args, &isnull);
+	double	   *bounds;
+
+	if (isnull)
+		elog(ERROR, "the card has just been replaced");
+	bounds = (double *) ARR_DATA_PTR(DatumGetArrayTypeP(result));
+	*low = bounds[0];
+	*high = bounds[1];
+}
