@@ -1,12 +1,15 @@
 /*
  * The library's entry point. Each folder has one job and one header, and calls
- * only those before it here: base, store, search, estimate, planner.
+ * only those before it here: base, store, build, upkeep, search, sample, estimate,
+ * joint, planner, walk. legacy serves databases that are still at version 0.1.0.
  */
 #include "postgres.h"
 
 #include "utils/guc.h"
 
+#include "joint/joint.h"
 #include "planner/planner.h"
+#include "walk/walk.h"
 
 PG_MODULE_MAGIC;
 
@@ -24,5 +27,7 @@ _PG_init(void)
 	init_gather();
 	init_plan();
 	init_hook();
+	init_joint();
+	init_walk();
 	MarkGUCPrefixReserved("sscard");
 }

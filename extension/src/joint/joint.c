@@ -1,0 +1,8 @@
+#include "postgres.h"
+
+#include "joint/joint.h"
+
+void
+init_joint(void)
+{
+}

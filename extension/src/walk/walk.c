@@ -1,0 +1,8 @@
+#include "postgres.h"
+
+#include "walk/walk.h"
+
+void
+init_walk(void)
+{
+}
