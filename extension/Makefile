@@ -11,9 +11,9 @@ OBJS = $(patsubst %.c,%.o,$(wildcard src/*.c src/*/*.c))
 DATA = $(wildcard ../sql/upgrades/*.sql)
 DATA_built = $(EXTENSION)--$(EXTVERSION).sql
 
-# Our names must not clash with other libraries'. From 16 on, PGXS hides them too.
-PG_CFLAGS = -fvisibility=hidden
-PG_CPPFLAGS = -Isrc -iquote $(dir $(KERNEL)) '-DPGDLLEXPORT=__attribute__((visibility("default")))'
+PG_CPPFLAGS = -Isrc -iquote ../sscard
+# Our names must not clash with other libraries'. Before 16, PGXS exports them all.
+SHLIB_LINK = -Wl,--version-script=exports.map
 
 # Bitcode serves only JIT inlining, which a planner hook never gets, and would need clang.
 override with_llvm = no

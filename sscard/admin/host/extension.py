@@ -16,6 +16,7 @@ from sscard.errors import Error
 
 _SOURCES = (
     "extension/Makefile",
+    "extension/exports.map",
     "extension/src/**/*.[ch]",
     "extension/*.control",
     "sql/**/*.sql",
