@@ -13,15 +13,7 @@ class Mapping:
     def __buffer__(self, flags: int, /) -> memoryview: ...
 
 class Index:
-    def __new__(
-        cls,
-        sections: tuple[memoryview, ...],
-        positions: int,
-        epsilon: int,
-        repeat_epsilon: int,
-        height: int,
-        /,
-    ) -> Index: ...
+    def __new__(cls, part: memoryview, /) -> Index: ...
     def alphabet(self) -> bytes:
         """The code points, as native uint32."""
     def count(self, piece: bytes, effort: int, /) -> tuple[float, float, float, float, bool]:

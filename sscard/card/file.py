@@ -46,9 +46,9 @@ def to_bytes(column: Column) -> bytes:
     return _ENVELOPE.pack(MAGIC, FORMAT_VERSION, zlib.crc32(body), size) + body
 
 
-def from_bytes(data: memoryview, name: str) -> Column:
+def from_bytes(data: memoryview, name: str, *, verify: bool = True) -> Column:
     """The column goes on reading from `data`. Errors call it `name`."""
-    body = _open_envelope(data, name)
+    body = _open_envelope(data, name, verify)
     try:
         return _read_column(body)
     except (ValueError, IndexError, struct.error, BuildError):
@@ -87,7 +87,7 @@ def load(path: str) -> Column:
         return from_bytes(memoryview(_kernel.Mapping(file.fileno(), size)), path)
 
 
-def _open_envelope(data: memoryview, name: str) -> memoryview:
+def _open_envelope(data: memoryview, name: str, verify: bool) -> memoryview:
     if not MAGIC.startswith(bytes(data[: len(MAGIC)])):
         raise CardFileError(f"{name} is not a card file; make one with `sscard build`")
     if len(data) < _ENVELOPE.size:
@@ -101,7 +101,7 @@ def _open_envelope(data: memoryview, name: str) -> memoryview:
     if len(data) < size:
         raise CardFileError(f"{name} is truncated: it has {len(data)} of {size} bytes; {_REMEDY}")
     body = data[_ENVELOPE.size :]
-    if version < 1 or len(data) > size or zlib.crc32(body) != checksum:
+    if version < 1 or len(data) > size or (verify and zlib.crc32(body) != checksum):
         raise CardFileError(f"{name} is damaged: it does not match its checksum; {_REMEDY}")
     return body
 

@@ -34,20 +34,14 @@ class Part:
         """Raises ValueError or struct.error for bytes that are no part."""
         fields: tuple[int, ...] = HEADER.unpack_from(data)
         self.rows, self.characters, self.text_bytes = fields[:3]
-        self.epsilon, repeat_epsilon, height = fields[3:6]
+        self.epsilon = fields[3]
         self.data = memoryview(data)
         self.role = role
         self.sign = -1 if role in (DELETED, DELETE_TREE) else 1
-
-        sections, offset = [], HEADER.size
-        for size in fields[6:]:
-            sections.append(self.data[offset : offset + size])
-            offset += size
-        if offset != len(data) or role not in ROLES or self.rows == 0:
-            raise ValueError("a part's header contradicts itself")
-        self.sample = sections.pop()
-        positions = self.rows + self.characters
-        self.index = _kernel.Index(tuple(sections), positions, self.epsilon, repeat_epsilon, height)
+        if role not in ROLES:
+            raise ValueError("a part has no known role")
+        self.index = _kernel.Index(self.data)
+        self.sample = self.data[len(data) - fields[-1] :]
 
     @property
     def size(self) -> int:

@@ -37,6 +37,19 @@ def update_images(spool: Spool, options: Options) -> Images:
     return {fold: _update(image, _net_changes(spool, fold)) for fold, image in images.items()}
 
 
+def describe(images: Mapping[str, bytes | memoryview]) -> dict[str, dict[str, Any]]:
+    """Each image's `Card.info()`, and `has_places`. Raises CardFileError for any damage."""
+    return {
+        fold: sscard.Card.from_bytes(image).info() | {"has_places": False}
+        for fold, image in images.items()
+    }
+
+
+def standalone(images: Mapping[str, bytes | memoryview]) -> bytes:
+    """The card file of the plain text, without places."""
+    return sscard.Card.from_bytes(images["none"]).to_bytes()
+
+
 def _build(spool: Spool, fold: str, options: Options) -> bytes:
     keywords = {name: options[name] for name in _LIBRARY_OPTIONS if name in options}
     card = sscard.build(read_values(spool, fold), **keywords)

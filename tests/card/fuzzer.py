@@ -11,11 +11,11 @@ SYMBOLS = ["a", "b", "e", " ", "%", "%", "_", "\\", "漢", "\0", "\ud800", *"()|
 
 
 def use_kernel(path):
-    """Each section gets an allocation of its own, so that the sanitizer sees any overrun."""
+    """Each part gets an allocation of its own, so that the sanitizer sees any overrun."""
     spec = importlib.util.spec_from_file_location("sscard.card._kernel", path)
     kernel = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     real_index = kernel.Index
-    kernel.Index = lambda sections, *rest: real_index(tuple(map(bytearray, sections)), *rest)
+    kernel.Index = lambda part: real_index(bytearray(part))
 
 
 def forge(data, generator):

@@ -24,7 +24,7 @@ typedef struct
 	uint64_t	last_word;		/* the size less 8 */
 } Bytes;
 
-/* Set at import, so that one wheel serves every x86-64 CPU. */
+/* Set when an index is opened, so that one binary serves every x86-64 CPU. */
 extern bool cpu_has_bit_instructions;
 
 HOT uint64_t

@@ -1,4 +1,4 @@
-/* Single look-ups in a stored index: the alphabet, the ranks, the tree and the repeats. */
+/* Single look-ups in a stored index: the alphabet, the ranks and the repeats. */
 #include <math.h>
 
 #include "kernel.h"
@@ -75,7 +75,7 @@ Range
 index_step_back(const Index *index, uint32_t symbol, const Range *range)
 {
 	const Sequence *keys = &index->sequences[RANK_KEYS];
-	const TreeNode *node = &index->tree[1 + symbol];
+	const TreeNode *node = tree_symbol(index, symbol);
 	uint64_t	base = (uint64_t) symbol << index->shift;
 
 	if (index->epsilon == 0)
@@ -91,19 +91,6 @@ index_step_back(const Index *index, uint32_t symbol, const Range *range)
 
 		return (Range) {curve_between(index, &curve, range->start), curve_between(index, &curve, range->end)};
 	}
-}
-
-/* Returns NULL if a node with children has none by this symbol. */
-const TreeNode *
-index_child(const Index *index, const TreeNode *parent, uint32_t symbol)
-{
-	const TreeNode *child = &index->tree[parent->first_child];
-
-	if (parent->children == index->symbols)
-		return child + symbol;
-	for (uint32_t span = parent->children; span > 1; span -= span / 2)
-		child += span / 2 & -(uint32_t) (child[span / 2].symbol <= symbol);
-	return child->symbol == symbol ? child : NULL;
 }
 
 static Bounded

@@ -23,12 +23,42 @@
 #define MAX_HEIGHT 64
 #define MAX_NODES (1 << 22)
 #define MAX_REPEAT_LEVELS 32
+#define MAX_PATTERN_LENGTH 10000
 
 typedef struct
 {
 	const uint8_t *data;
 	size_t		size;
 } Text;
+
+/* These take from the front of a record.  A number past its end is cut short. */
+static inline uint64_t
+take_number(Text *record, size_t size)
+{
+	uint64_t	number = 0;
+
+	for (unsigned shift = 0; shift < 8 * size && record->size > 0; shift += 8, record->size--)
+		number |= (uint64_t) *record->data++ << shift;
+	return number;
+}
+
+static inline bool
+take_text(Text *record, uint64_t size, Text *taken)
+{
+	if (size > record->size)
+		return false;
+	*taken = (Text) {record->data, size};
+	*record = (Text) {record->data + size, record->size - size};
+	return true;
+}
+
+static inline bool
+take_sequence(Text *record, uint64_t size, Sequence *sequence)
+{
+	Text		taken;
+
+	return take_text(record, size, &taken) && sequence_open(sequence, taken.data, taken.size);
+}
 
 /* The stored sequences, in file order.  docs/format.md describes each. */
 enum
@@ -56,13 +86,12 @@ typedef struct
 	uint32_t	epsilon;		/* the ranks' error; 0 if they are stored whole */
 	uint32_t	repeat_epsilon;
 	uint32_t	height;
+	uint32_t	rows;
 	uint32_t	positions;
-
-	/* index_open fills the rest */
 	unsigned	shift;
 	uint32_t	symbols;
 	uint32_t   *code_points;	/* [symbols] */
-	TreeNode   *tree;
+	TreeNode   *tree;			/* unpacked as searches reach it; an `end` of 0 means not yet */
 	uint32_t	low_symbols[256];	/* by code point; 0 if absent */
 } Index;
 
@@ -108,14 +137,27 @@ typedef struct
 /* vector.c: returns room for `count` more items, or NULL without memory. */
 extern void *vector_extend(Vector *vector, size_t count, size_t item_size);
 
-/* open.c: index_close is due even if index_open fails. */
-extern Status index_open(Index *index);
-extern void index_close(Index *index);
+/* open.c: the index starts zeroed, and part_close is due even if part_open fails. */
+extern Status part_open(Index *index, Text part);
+extern void part_close(Index *index);
+extern void choose_instructions(void);
+
+/* tree.c: tree_child returns NULL if a node with children has none by this symbol. */
+extern void tree_unpack_symbol(const Index *index, uint32_t symbol);
+extern const TreeNode *tree_child(const Index *index, const TreeNode *parent, uint32_t symbol);
+extern Status tree_check(const Index *index);
+
+HOT const TreeNode *
+tree_symbol(const Index *index, uint32_t symbol)
+{
+	if (index->tree[1 + symbol].end == 0)
+		tree_unpack_symbol(index, symbol);
+	return &index->tree[1 + symbol];
+}
 
 /* index.c */
 extern uint32_t index_symbol(const Index *index, uint32_t code_point);
 extern Range index_step_back(const Index *index, uint32_t symbol, const Range *range);
-extern const TreeNode *index_child(const Index *index, const TreeNode *parent, uint32_t symbol);
 extern Bounded index_repeats(const Index *index, const Range *range, size_t length);
 
 /*
@@ -124,6 +166,39 @@ extern Bounded index_repeats(const Index *index, const Range *range, size_t leng
  * given, receives the Ranges of its occurrences.
  */
 extern Status search_piece(const Index *index, Text piece, int64_t effort, Count *count, Vector *ranges);
+
+/* What a part's rows are to its column. */
+typedef enum
+{
+	BUILT, INSERTED, DELETED, INSERT_TREE, DELETE_TREE, ROLES
+} Role;
+
+typedef struct
+{
+	const Index *index;
+	Role		role;
+	double		weight;
+} Term;
+
+/* A column's count is a sum over its parts. */
+typedef struct
+{
+	Term	   *terms;
+	size_t		count;
+	double		unsampled;		/* rows that a sampled build left out */
+
+	/* sum_weigh fills the rest, and the terms' weights */
+	double		sample_fraction;
+	double		text_rows;
+	int64_t		effort;			/* for each part */
+} Sum;
+
+/* sum.c: sum_add takes in one term's rows, and sum_settle makes a column's of the total. */
+extern void sum_weigh(Sum *sum);
+extern void sum_add(Bounded *total, const Term *term, Bounded rows);
+extern Bounded sum_settle(const Sum *sum, Bounded total);
+extern bool is_literal(Text glob);
+extern Status sum_literal(const Sum *sum, Text glob, Bounded *rows);
 
 /*
  * walk.c: appends to `rows` the row around each of `limit` evenly spread

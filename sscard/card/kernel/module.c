@@ -5,15 +5,13 @@
 
 #include "kernel.h"
 
-bool		cpu_has_bit_instructions;
-
 extern PyType_Spec mapping_spec;
 
 typedef struct
 {
 	PyObject_HEAD
 	Index		index;
-	Py_buffer	buffers[SEQUENCES];
+	Py_buffer	part;
 } IndexObject;
 
 static bool
@@ -62,38 +60,21 @@ index_dealloc(PyObject *self)
 {
 	PyObject   *type = (PyObject *) Py_TYPE(self);
 
-	index_close(&((IndexObject *) self)->index);
-	release_buffers(((IndexObject *) self)->buffers, SEQUENCES);
+	part_close(&((IndexObject *) self)->index);
+	PyBuffer_Release(&((IndexObject *) self)->part);
 	PyObject_Free(self);
 	Py_DECREF(type);
-}
-
-static bool
-open_sections(IndexObject *self, PyObject *sections)
-{
-	for (int i = 0; i < SEQUENCES; i++)
-	{
-		PyObject   *section = PyTuple_GetItem(sections, i);
-		Py_buffer  *buffer = &self->buffers[i];
-
-		if (section == NULL || PyObject_GetBuffer(section, buffer, PyBUF_SIMPLE) < 0)
-			return false;
-		if (!sequence_open(&self->index.sequences[i], buffer->buf, (size_t) buffer->len))
-			return !failed(DAMAGED);
-	}
-	return !failed(index_open(&self->index));
 }
 
 static PyObject *
 index_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
 	IndexObject *self = (IndexObject *) PyType_GenericAlloc(type, 0);
-	PyObject   *sections;
 
 	if (self != NULL &&
-		!(PyArg_ParseTuple(args, "O!IIII", &PyTuple_Type, &sections, &self->index.positions,
-						   &self->index.epsilon, &self->index.repeat_epsilon, &self->index.height) &&
-		  open_sections(self, sections)))
+		(!PyArg_ParseTuple(args, "y*", &self->part) ||
+		 failed(part_open(&self->index, (Text) {self->part.buf, (size_t) self->part.len})) ||
+		 failed(tree_check(&self->index))))
 		Py_CLEAR(self);
 	return (PyObject *) self;
 }
@@ -124,15 +105,6 @@ index_count(PyObject *self, PyObject *args)
 						 status == DONE ? Py_True : Py_False);
 }
 
-static bool
-is_literal_piece(Text glob)
-{
-	for (size_t i = 0; i < glob.size; i++)
-		if (glob.data[i] == ANY_CHARACTER || (glob.data[i] == ANY_RUN && i > 0 && i + 1 < glob.size))
-			return false;
-	return true;
-}
-
 static PyObject *
 count_literal(const Index *index, PyObject *bytes, int64_t effort)
 {
@@ -141,7 +113,7 @@ count_literal(const Index *index, PyObject *bytes, int64_t effort)
 
 	if (bytes == NULL || !as_text(bytes, &glob))
 		return NULL;
-	if (!is_literal_piece(glob))
+	if (!is_literal(glob))
 		Py_RETURN_NONE;
 	return failed(search_piece(index, glob, effort, &count, NULL)) ? NULL : PyFloat_FromDouble(count.rows.value);
 }
@@ -329,9 +301,7 @@ PyInit__kernel(void)
 {
 	PyObject   *module = PyModule_Create(&kernel_module);
 
-#if defined(__x86_64__) && !defined(SSCARD_PORTABLE_BITS)
-	cpu_has_bit_instructions = __builtin_cpu_supports("popcnt") && __builtin_cpu_supports("bmi2");
-#endif
+	choose_instructions();
 	if (module != NULL && !(add_type(module, &index_spec) && add_type(module, &mapping_spec)))
 		Py_CLEAR(module);
 	return module;

@@ -1,34 +1,36 @@
-/* Checks a stored index, and unpacks the small parts of it that every search reads. */
+/* Opens one stored part.  Every new connection does, so little is read ahead. */
 #include <stdlib.h>
 
 #include "kernel.h"
 
-/* Reads a sequence from its start. */
-typedef struct
+/* The words of a part's header.  The size of each section follows them. */
+enum
 {
-	const Sequence *sequence;
-	uint64_t	next;
-	Block		block;
-} Reader;
+	ROWS, CHARACTERS, TEXT_BYTES, EPSILON, REPEAT_EPSILON, HEIGHT, SECTION_SIZES,
+	SAMPLE_SIZE = SECTION_SIZES + SEQUENCES,
+	HEADER_WORDS
+};
 
-static uint64_t
-read_next(Reader *reader)
+bool		cpu_has_bit_instructions;
+
+void
+choose_instructions(void)
 {
-	if (reader->next % BLOCK_VALUES == 0)
-		reader->block = block_of_index(reader->sequence, reader->next);
-	return block_get(reader->sequence, &reader->block, reader->next++);
+#if defined(__x86_64__) && !defined(SSCARD_PORTABLE_BITS)
+	cpu_has_bit_instructions = __builtin_cpu_supports("popcnt") && __builtin_cpu_supports("bmi2");
+#endif
 }
 
 static Status
 unpack_alphabet(Index *index)
 {
-	Reader		alphabet = {.sequence = &index->sequences[ALPHABET]};
+	Cursor		alphabet = cursor_at(&index->sequences[ALPHABET], 0);
 
 	if ((index->code_points = calloc(index->symbols, sizeof(uint32_t))) == NULL)
 		return NO_MEMORY;
 	for (uint32_t symbol = 1; symbol < index->symbols; symbol++)
 	{
-		uint64_t	code_point = read_next(&alphabet);
+		uint64_t	code_point = cursor_next(&alphabet);
 
 		if (code_point > 0x10FFFF)
 			return DAMAGED;
@@ -39,58 +41,50 @@ unpack_alphabet(Index *index)
 	return DONE;
 }
 
-static Status
-unpack_tree(Index *index)
+static bool
+read_header(Index *index, Text part)
 {
-	Reader		edges = {.sequence = &index->sequences[TREE_EDGES]};
-	Reader		starts = {.sequence = &index->sequences[TREE_STARTS]};
-	Reader		totals = {.sequence = &index->sequences[TREE_ROWS]};
-	uint64_t	nodes = edges.sequence->count + 1;
-	uint64_t	rows_before = read_next(&totals);
-	TreeNode   *tree;
+	uint32_t	words[HEADER_WORDS];
 
-	if ((tree = index->tree = calloc(nodes, sizeof *tree)) == NULL)
-		return NO_MEMORY;
-	tree[0].end = index->positions;
-	for (uint32_t node = 1; node < nodes; node++)
-	{
-		uint64_t	edge = read_next(&edges);
-		uint64_t	start = read_next(&starts) & low_mask(index->shift);
-		uint64_t	rows = read_next(&totals) - rows_before;
-		TreeNode   *parent = &tree[MIN(edge / index->symbols, node)];
-
-		if (parent->children++ == 0)
-			parent->first_child = node;
-		else
-			tree[node - 1].end = (uint32_t) start;
-		if (parent == &tree[node] || parent->first_child + parent->children != node + 1 ||
-			start >= parent->end || (parent->children > 1 && start <= tree[node - 1].start))
-			return DAMAGED;
-		tree[node] = (TreeNode) {(uint32_t) (edge % index->symbols), (uint32_t) start, parent->end, (uint32_t) rows, 0, 0};
-		rows_before += rows;
-	}
-	return tree[0].children == index->symbols ? DONE : DAMAGED;
+	if (part.size < sizeof words)
+		return false;
+	for (int i = 0; i < HEADER_WORDS; i++)
+		words[i] = (uint32_t) take_number(&part, 4);
+	for (int i = 0; i < SEQUENCES; i++)
+		if (!take_sequence(&part, words[SECTION_SIZES + i], &index->sequences[i]))
+			return false;
+	index->rows = words[ROWS];
+	index->positions = words[ROWS] + words[CHARACTERS];
+	index->epsilon = words[EPSILON];
+	index->repeat_epsilon = words[REPEAT_EPSILON];
+	index->height = words[HEIGHT];
+	return part.size == words[SAMPLE_SIZE] && words[ROWS] > 0 &&
+		(uint64_t) words[ROWS] + words[CHARACTERS] <= MAX_POSITIONS;
 }
 
 Status
-index_open(Index *index)
+part_open(Index *index, Text part)
 {
 	const Sequence *sequences = index->sequences;
-	Status		status;
 
-	if (sequences[ALPHABET].count >= MAX_SYMBOLS || sequences[TREE_EDGES].count > MAX_NODES ||
-		index->positions > MAX_POSITIONS ||
+	if (!read_header(index, part) ||
+		sequences[ALPHABET].count >= MAX_SYMBOLS || sequences[TREE_EDGES].count > MAX_NODES ||
+		sequences[TREE_EDGES].count <= sequences[ALPHABET].count ||
 		index->height < 1 || index->height > MAX_HEIGHT || sequences[REPEAT_LENGTHS].count > MAX_REPEAT_LEVELS ||
 		(index->epsilon == 0 && sequences[RANK_KEYS].count != index->positions))
 		return DAMAGED;
 	index->symbols = (uint32_t) sequences[ALPHABET].count + 1;
 	index->shift = bit_length(index->positions);
-	status = unpack_alphabet(index);
-	return status == DONE ? unpack_tree(index) : status;
+
+	/* Pages that are never written take no memory. */
+	if ((index->tree = calloc(sequences[TREE_EDGES].count + 1, sizeof(TreeNode))) == NULL)
+		return NO_MEMORY;
+	index->tree[0] = (TreeNode) {.end = index->positions, .first_child = 1, .children = index->symbols};
+	return unpack_alphabet(index);
 }
 
 void
-index_close(Index *index)
+part_close(Index *index)
 {
 	free(index->code_points);
 	free(index->tree);

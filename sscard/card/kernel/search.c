@@ -79,7 +79,7 @@ start_in_tree(Search *search)
 		size_t		at = 0;
 
 		for (; at < depth && tail[at] != ANY_SYMBOL && node->children > 0; at++)
-			if ((node = index_child(index, node, tail[at])) == NULL)
+			if ((node = tree_child(index, node, tail[at])) == NULL)
 				return (Range) {exactly(0), exactly(0)};
 		if (at == depth)
 		{
@@ -90,7 +90,7 @@ start_in_tree(Search *search)
 	}
 	/* The piece ends in ANY_SYMBOL, and all but the terminator are one range. */
 	search->left = search->length - 1;
-	return (Range) {exactly(index->tree[1 + TERMINATOR].end), exactly(index->positions)};
+	return (Range) {exactly(index->rows), exactly(index->positions)};
 }
 
 HOT Range
@@ -204,7 +204,7 @@ Status
 search_piece(const Index *index, Text piece, int64_t effort, Count *count, Vector *ranges)
 {
 	uint32_t	short_symbols[SHORT_PIECE + 2];
-	Search		search = {.index = index, .most_rows = index->tree[1 + TERMINATOR].rows, .effort = effort};
+	Search		search = {.index = index, .most_rows = index->rows, .effort = effort};
 	Vector		own_ranges = {0};
 	Status		status = DONE;
 

@@ -174,6 +174,28 @@ sequence_get(const Sequence *sequence, uint64_t index)
 	return block_get(sequence, &block, index);
 }
 
+/* Reads values one after the other, from any index. */
+typedef struct
+{
+	const Sequence *sequence;
+	uint64_t	next;
+	Block		block;
+} Cursor;
+
+static inline Cursor
+cursor_at(const Sequence *sequence, uint64_t index)
+{
+	return (Cursor) {sequence, index, block_of_index(sequence, index)};
+}
+
+static inline uint64_t
+cursor_next(Cursor *cursor)
+{
+	if (cursor->next == cursor->block.index + BLOCK_VALUES)
+		cursor->block = block_of_index(cursor->sequence, cursor->next);
+	return block_get(cursor->sequence, &cursor->block, cursor->next++);
+}
+
 /* Totals that may stay level are stored with their index added. */
 static inline uint64_t
 sequence_total(const Sequence *sequence, uint64_t index)

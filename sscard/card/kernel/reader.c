@@ -1,0 +1,173 @@
+/* What reader.h promises.  docs/format.md describes the images. */
+#include "reader.h"
+
+#include <stdlib.h>
+
+#include "kernel.h"
+
+#define MAGIC "\x89SSCARD\n"
+#define FORMAT_VERSION 1
+#define FOLDS 3
+#define OPTIONS_BYTES 46
+#define FOLD_CASE_OPTION 12
+#define COUNTS_BYTES 28
+/* No part is smaller than its header. */
+#define MIN_RECORD_BYTES 68
+#define SHORT_GLOB 128
+
+struct Reader
+{
+	Sum			sum;
+	Index	   *indexes;		/* one for each term */
+};
+
+typedef struct
+{
+	uint64_t	unsampled;
+	uint64_t	count;
+	Text		records;
+} Contents;
+
+typedef struct
+{
+	Text		text;
+	uint8_t    *buffer;
+	uint8_t		short_buffer[SHORT_GLOB];
+} Glob;
+
+static bool
+read_contents(ReaderBytes image, Contents *contents)
+{
+	Text		rest = {image.data, image.size};
+	Text		magic;
+	Text		options;
+	Text		counts;
+	uint64_t	version;
+
+	if (!take_text(&rest, 8, &magic) || memcmp(magic.data, MAGIC, 8) != 0)
+		return false;
+	version = take_number(&rest, 4);
+	take_number(&rest, 4);		/* the checksum */
+	if (version < 1 || version > FORMAT_VERSION || take_number(&rest, 8) != image.size ||
+		!take_text(&rest, OPTIONS_BYTES, &options) || options.data[FOLD_CASE_OPTION] ||
+		!take_text(&rest, COUNTS_BYTES, &counts))
+		return false;
+	take_number(&counts, 8);	/* NULLs */
+	contents->unsampled = take_number(&counts, 8);
+	take_number(&counts, 8);	/* changed rows */
+	contents->count = take_number(&counts, 4);
+	contents->records = rest;
+	return contents->count <= rest.size / MIN_RECORD_BYTES;
+}
+
+static bool
+open_parts(Reader *reader, Contents contents)
+{
+	Sum		   *sum = &reader->sum;
+
+	sum->terms = calloc(contents.count + 1, sizeof(Term));
+	reader->indexes = calloc(contents.count + 1, sizeof(Index));
+	if (sum->terms == NULL || reader->indexes == NULL)
+		return false;
+	while (sum->count < contents.count)
+	{
+		uint64_t	role = take_number(&contents.records, 1);
+		Index	   *index = &reader->indexes[sum->count];
+		Text		part;
+
+		if (role >= ROLES || !take_text(&contents.records, take_number(&contents.records, 4), &part))
+			return false;
+		sum->terms[sum->count++] = (Term) {.index = index, .role = (Role) role};
+		if (part_open(index, part) != DONE)
+			return false;
+	}
+	sum->unsampled = (double) contents.unsampled;
+	sum_weigh(sum);
+	return contents.records.size == 0;
+}
+
+Reader *
+reader_open(const ReaderBytes images[3], int fold)
+{
+	Contents	contents;
+	Reader	   *reader;
+
+	choose_instructions();
+	if (fold < 0 || fold >= FOLDS || !read_contents(images[fold], &contents) ||
+		(reader = calloc(1, sizeof *reader)) == NULL)
+		return NULL;
+	if (open_parts(reader, contents))
+		return reader;
+	reader_close(reader);
+	return NULL;
+}
+
+void
+reader_close(Reader *reader)
+{
+	if (reader == NULL)
+		return;
+	for (size_t i = 0; i < reader->sum.count; i++)
+		part_close(&reader->indexes[i]);
+	free(reader->indexes);
+	free(reader->sum.terms);
+	free(reader);
+}
+
+/* Returns false unless the pattern is a sound literal.  Either way, the caller frees glob->buffer. */
+static bool
+read_literal(const char *like, size_t size, Glob *glob)
+{
+	const uint8_t *in = (const uint8_t *) like;
+	uint8_t    *out = glob->short_buffer;
+	size_t		used = 0;
+	size_t		characters = 0;
+
+	glob->buffer = NULL;
+	if (size > 4 * MAX_PATTERN_LENGTH || (size > SHORT_GLOB && (out = glob->buffer = malloc(size)) == NULL))
+		return false;
+	for (size_t at = 0; at < size; at++)
+	{
+		bool		escaped = in[at] == '\\';
+
+		if ((escaped && ++at == size) || in[at] >= ANY_RUN || (!escaped && in[at] == '_'))
+			return false;
+		characters += (size_t) escaped + ((in[at] & 0xC0) != 0x80);
+		if (escaped || in[at] != '%')
+			out[used++] = in[at];
+		else if (used == 0 || out[used - 1] != ANY_RUN)
+			out[used++] = ANY_RUN;
+	}
+	glob->text = (Text) {out, used};
+	return characters <= MAX_PATTERN_LENGTH && is_literal(glob->text);
+}
+
+bool
+reader_count(const Reader *reader, const char *like, size_t size, double *rows)
+{
+	Glob		glob;
+	Bounded		found;
+	bool		counted = read_literal(like, size, &glob) && sum_literal(&reader->sum, glob.text, &found) == DONE;
+
+	free(glob.buffer);
+	if (counted)
+		*rows = found.value;
+	return counted;
+}
+
+bool
+reader_has_places(const Reader *reader)
+{
+	(void) reader;
+	return false;
+}
+
+size_t
+reader_draw(const Reader *reader, const char *like, size_t size, size_t limit, int64_t effort,
+			ReaderDraw *draws, double *occurrences, bool *complete)
+{
+	(void) reader, (void) like, (void) size, (void) limit, (void) effort, (void) draws;
+	*occurrences = 0;
+	*complete = false;
+	return 0;
+}
