@@ -10,8 +10,14 @@
 #include "optimizer/paths.h"
 #include "parser/parse_relation.h"
 #include "utils/acl.h"
+#include "utils/guc.h"
 #include "utils/pg_locale.h"
 #include "utils/selfuncs.h"
+
+/* It came with the minor releases of November 2024 */
+#ifndef GUC_ALLOW_IN_PARALLEL
+#define GUC_ALLOW_IN_PARALLEL 0
+#endif
 
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"

@@ -27,18 +27,26 @@ typedef struct Notes
 	Cost		surcharge;
 } Notes;
 
+/* Every setting needs these flags: the library can be loaded in the middle of a parallel query */
+#define SETTING_FLAGS(flags) ((flags) | GUC_ALLOW_IN_PARALLEL)
+
 /* settings.c */
 extern bool sscard_enabled;
 extern bool sscard_price_matches;
 extern void init_settings(void);
 
 /* guard.c */
-extern bool can_try_steps(void);
-extern ErrorData *try_step(void (*step) (void *), void *arg);
-extern void warn_of_failure(const ErrorData *error);
+extern bool in_own_function;
 extern Oid	find_own_function(const Signature *signature);
 extern Datum call_own_function(const Signature *signature, const Datum *args, bool *isnull);
 extern void init_guard(void);
+
+/* steps.c */
+extern bool can_try_steps(void);
+extern ErrorData *try_step(void (*run) (void *), void *arg);
+extern ErrorData *try_without_trace(void (*run) (void *), void *arg);
+extern void run_muted(void (*run) (void *), void *arg);
+extern void warn_of_failure(const ErrorData *error);
 
 /* notes.c */
 extern Notes statement_notes;

@@ -1,11 +1,9 @@
 /*
- * Runs the steps that can fail so that the query survives them, and calls the
- * extension's own SQL functions from within those steps.
+ * Calls the extension's own SQL functions, from within steps that can fail.
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "access/xact.h"
 #include "catalog/dependency.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_proc.h"
@@ -13,7 +11,6 @@
 #include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/inval.h"
-#include "utils/resowner.h"
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
@@ -28,7 +25,8 @@ typedef struct OwnFunction
 
 /* Spares the hot path a scan of pg_depend */
 static OwnFunction last_function;
-static bool in_own_function;
+
+bool		in_own_function;
 
 static void
 forget_function(Datum arg, int cacheid, uint32 hashvalue)
@@ -40,75 +38,6 @@ void
 init_guard(void)
 {
 	CacheRegisterSyscacheCallback(PROCOID, forget_function, 0);
-}
-
-/* Parallel mode and logical decoding allow no fresh snapshot */
-bool
-can_try_steps(void)
-{
-	return !in_own_function && !IsInParallelMode() && !HistoricSnapshotActive();
-}
-
-/* PL/Python puts the names of exception classes before a message of ours */
-static char *
-without_class_names(char *message)
-{
-	const char *last = "plpy.Error: ";
-	const char *found = message == NULL ? NULL : strstr(message, last);
-
-	return found == NULL ? message : pstrdup(found + strlen(last));
-}
-
-/* Returns the step's error, or NULL. A cancel is thrown on. */
-ErrorData *
-try_step(void (*step) (void *), void *arg)
-{
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	ErrorData  *volatile error = NULL;
-
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(context);
-	PG_TRY();
-	{
-		step(arg);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		in_own_function = false;
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
-
-	if (error == NULL)
-		return NULL;
-	if (error->sqlerrcode == ERRCODE_QUERY_CANCELED)
-		ReThrowError(error);
-	error->message = without_class_names(error->message);
-	return error;
-}
-
-/* Warns once a statement, however many of its cards fail */
-void
-warn_of_failure(const ErrorData *error)
-{
-	static TimestampTz warned_statement;
-
-	if (warned_statement == GetCurrentStatementStartTimestamp())
-		return;
-	warned_statement = GetCurrentStatementStartTimestamp();
-
-	ereport(WARNING,
-			(errcode(ERRCODE_WARNING),
-			 errmsg("sscard could not estimate a text search: %s", error->message),
-			 errdetail("The planner is using its stock estimate."),
-			 errhint("Run \"sscard doctor\" for the cause and the remedy.")));
 }
 
 /*

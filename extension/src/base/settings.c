@@ -15,8 +15,8 @@ init_settings(void)
 {
 	DefineCustomBoolVariable("sscard.enabled", "Estimates text searches from cards.",
 							 NULL, &sscard_enabled, true,
-							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+							 PGC_USERSET, SETTING_FLAGS(GUC_EXPLAIN), NULL, NULL, NULL);
 	DefineCustomBoolVariable("sscard.price_matches", "Costs a text search by its operator and the length of its carded text.",
 							 NULL, &sscard_price_matches, true,
-							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+							 PGC_USERSET, SETTING_FLAGS(GUC_EXPLAIN), NULL, NULL, NULL);
 }

@@ -27,7 +27,7 @@ init_injected(void)
 {
 	DefineCustomStringVariable("sscard.injected", "Row counts, as JSON, that replace the estimates of text searches.",
 							   NULL, &setting, "",
-							   PGC_SUSET, GUC_SUPERUSER_ONLY | GUC_NOT_IN_SAMPLE, NULL, forget_parsed, NULL);
+							   PGC_SUSET, SETTING_FLAGS(GUC_SUPERUSER_ONLY | GUC_NOT_IN_SAMPLE), NULL, forget_parsed, NULL);
 }
 
 bool

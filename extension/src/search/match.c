@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
@@ -90,4 +91,28 @@ match_card(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, const
 		*reason = choose_image(match, predicate, fold_collation);
 
 	return *reason == NULL ? match : NULL;
+}
+
+/* Whether a search in the clause reads text that has a card, whatever its pattern and the user's rights */
+bool
+searches_carded_text(PlannerInfo *root, RelOptInfo *rel, Node *clause)
+{
+	RangeTblEntry *rte = planner_rt_fetch(rel->relid, root);
+	Match		match = {0};
+	Predicate	predicate;
+	Oid			fold_collation;
+	ListCell   *lc;
+
+	if (IsA(clause, RestrictInfo))
+		clause = (Node *) ((RestrictInfo *) clause)->clause;
+	if (is_orclause(clause) || is_andclause(clause))
+	{
+		check_stack_depth();
+		foreach(lc, ((BoolExpr *) clause)->args)
+			if (searches_carded_text(root, rel, lfirst(lc)))
+				return true;
+		return false;
+	}
+	return is_plain_table(rte) && recognize_predicate(clause, &predicate) && can_try_steps() &&
+		find_card_within(rte->relid, renumber(predicate.operand, &rel->relid), &match, &fold_collation);
 }

@@ -62,6 +62,7 @@ typedef struct Search
 extern char *describe_clause(RangeTblEntry *rte, Index varno, Node *clause, bool *complete);
 
 /* match.c */
+extern bool searches_carded_text(PlannerInfo *root, RelOptInfo *rel, Node *clause);
 extern Match *match_card(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, const char **reason);
 
 /* predicate.c */

@@ -1,0 +1,181 @@
+/*
+ * Runs the steps that can fail so that the query survives them.
+ */
+#include "postgres.h"
+
+#include <signal.h>
+
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "miscadmin.h"
+#include "storage/proc.h"
+#include "tcop/tcopprot.h"
+#include "utils/resowner.h"
+#include "utils/snapmgr.h"
+#include "utils/timestamp.h"
+
+#include "base/base.h"
+
+/* How long a step may wait for a lock, where it must not wait for good */
+#define PATIENCE_MS 1000
+
+typedef struct Step
+{
+	void		(*run) (void *);
+	void	   *arg;
+	bool		keeps_effects;
+	ErrorData  *error;
+} Step;
+
+/* Parallel mode and logical decoding allow no fresh snapshot */
+bool
+can_try_steps(void)
+{
+	return !in_own_function && !IsInParallelMode() && !HistoricSnapshotActive();
+}
+
+static void
+run_in_subtransaction(Step *step)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	bool		was_in_own_function = in_own_function;
+
+	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(context);
+	PG_TRY();
+	{
+		XactReadOnly |= !step->keeps_effects;
+		step->run(step->arg);
+		if (step->keeps_effects)
+			ReleaseCurrentSubTransaction();
+		else
+			RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		in_own_function = was_in_own_function;
+		MemoryContextSwitchTo(context);
+		step->error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(context);
+	CurrentResourceOwner = owner;
+}
+
+/*
+ * A conflict with recovery cancels a statement, but if it finds a subtransaction,
+ * it ends the connection. So on a standby its signal waits for the step's end,
+ * and the step does not wait long for a lock, which recovery may be holding.
+ */
+static void
+run_impatiently(Step *step, bool on_standby)
+{
+	int			lock_timeout = LockTimeout;
+	sigset_t	held;
+	sigset_t	before;
+
+	sigemptyset(&held);
+	sigaddset(&held, SIGUSR1);
+	if (on_standby)
+		sigprocmask(SIG_BLOCK, &held, &before);
+	if (LockTimeout == 0 || LockTimeout > PATIENCE_MS)
+		LockTimeout = PATIENCE_MS;
+
+	PG_TRY();
+	{
+		CHECK_FOR_INTERRUPTS();
+		run_in_subtransaction(step);
+	}
+	PG_FINALLY();
+	{
+		LockTimeout = lock_timeout;
+		if (on_standby)
+			sigprocmask(SIG_SETMASK, &before, NULL);
+	}
+	PG_END_TRY();
+	CHECK_FOR_INTERRUPTS();
+}
+
+static void
+run_step(void *arg)
+{
+	Step	   *step = arg;
+	bool		on_standby = RecoveryInProgress();
+
+	if (on_standby || !step->keeps_effects)
+		run_impatiently(step, on_standby);
+	else
+		run_in_subtransaction(step);
+	if (step->error != NULL && step->error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+		ReThrowError(step->error);
+}
+
+/* PL/Python puts the names of exception classes before a message of ours */
+static char *
+without_class_names(char *message)
+{
+	const char *last = "plpy.Error: ";
+	const char *found = message == NULL ? NULL : strstr(message, last);
+
+	return found == NULL ? message : pstrdup(found + strlen(last));
+}
+
+/* Returns the step's error, or NULL. A cancel is thrown on. */
+ErrorData *
+try_step(void (*run) (void *), void *arg)
+{
+	Step		step = {run, arg, true};
+
+	run_step(&step);
+	if (step.error != NULL)
+		step.error->message = without_class_names(step.error->message);
+	return step.error;
+}
+
+/* Keeps notices from the client, but not an error. No setting would hold back INFO. */
+void
+run_muted(void (*run) (void *), void *arg)
+{
+	CommandDest client = whereToSendOutput;
+
+	whereToSendOutput = DestNone;
+	PG_TRY();
+	{
+		run(arg);
+	}
+	PG_FINALLY();
+	{
+		whereToSendOutput = client;
+	}
+	PG_END_TRY();
+}
+
+/* As try_step, for users' code that stock would not run: muted, read-only and always rolled back */
+ErrorData *
+try_without_trace(void (*run) (void *), void *arg)
+{
+	Step		step = {run, arg, false};
+
+	run_muted(run_step, &step);
+	return step.error;
+}
+
+/* Warns once a statement, however many of its cards fail */
+void
+warn_of_failure(const ErrorData *error)
+{
+	static TimestampTz warned_statement;
+
+	if (warned_statement == GetCurrentStatementStartTimestamp())
+		return;
+	warned_statement = GetCurrentStatementStartTimestamp();
+
+	ereport(WARNING,
+			(errcode(ERRCODE_WARNING),
+			 errmsg("sscard could not estimate a text search: %s", error->message),
+			 errdetail("The planner is using its stock estimate."),
+			 errhint("Run \"sscard doctor\" for the cause and the remedy.")));
+}
