@@ -140,17 +140,26 @@ void
 run_muted(void (*run) (void *), void *arg)
 {
 	CommandDest client = whereToSendOutput;
+	MemoryContext context = CurrentMemoryContext;
 
 	whereToSendOutput = DestNone;
 	PG_TRY();
 	{
 		run(arg);
 	}
-	PG_FINALLY();
+	PG_CATCH();
 	{
+		ErrorData  *error;
+
 		whereToSendOutput = client;
+		MemoryContextSwitchTo(context);
+		error = CopyErrorData();
+		FlushErrorState();
+		error->output_to_client = client == DestRemote;
+		ReThrowError(error);
 	}
 	PG_END_TRY();
+	whereToSendOutput = client;
 }
 
 /* As try_step, for users' code that stock would not run: muted, read-only and always rolled back */
