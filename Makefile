@@ -1,5 +1,5 @@
 BIN := .venv/bin
-KERNEL := $(wildcard sscard/card/kernel/*.[ch])
+KERNEL := $(wildcard sscard/card/kernel/*.[ch] sscard/card/kernel/*/*.[ch])
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
 	--no-loadscope-reorder
 

@@ -27,8 +27,8 @@ setup(
     ext_modules=[
         Extension(
             "sscard.card._kernel",
-            sources=sorted(map(str, KERNEL.glob("*.c"))),
-            depends=sorted(map(str, KERNEL.glob("*.h"))),
+            sources=sorted(map(str, KERNEL.rglob("*.c"))),
+            depends=sorted(map(str, KERNEL.rglob("*.h"))),
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             # No fused multiply-add, so that every CPU builds the same card.
             extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fvisibility=hidden"],

@@ -16,7 +16,7 @@ KERNEL_FLAGS = ("-std=c11", "-O3", "-DPy_LIMITED_API=0x030B0000", "-Wall", "-Wex
 
 def main(majors: list[str]) -> None:
     headers = ("-isystem", sysconfig.get_path("include"))
-    for source in KERNEL.glob("*.c"):
+    for source in KERNEL.rglob("*.c"):
         run("cc", *KERNEL_FLAGS, *headers, "-c", source, "-o", os.devnull)
     os.environ["COPT"] = "-Werror"
     for major in majors:

@@ -1,4 +1,8 @@
-"""Real servers and fresh databases. SSCARD_TEST_PG=18 picks the version of PostgreSQL."""
+"""Real servers and fresh databases.
+
+SSCARD_TEST_PG=18 picks the version of PostgreSQL, and SSCARD_TEST_BUILD=assertions a build of it
+that checks itself.
+"""
 
 import os
 import re
@@ -13,12 +17,13 @@ import pytest
 from psycopg.conninfo import make_conninfo
 from pytest_postgresql.janitor import DatabaseJanitor
 
-from sscard.admin.host.download import obtain_installation
+from sscard.admin.host.download import from_source, obtain_installation
 from sscard.admin.host.sandbox import PORT, SUPERUSER
-from tests.servers import LIBC_LOCALES, Server
+from tests.servers import ASSERTIONS, LIBC_LOCALES, Server
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 MAJOR = int(os.environ.get("SSCARD_TEST_PG") or 0) or None
+BUILD = os.environ.get("SSCARD_TEST_BUILD")
 
 _database_numbers = count(1)
 
@@ -127,7 +132,11 @@ def shared_data():
     return SHARED_DATA
 
 
-def _launch(cleanup, tmp_path_factory, obtain=lambda: obtain_installation(MAJOR)):
+def _obtain():
+    return from_source(MAJOR or 18, *ASSERTIONS) if BUILD else obtain_installation(MAJOR)
+
+
+def _launch(cleanup, tmp_path_factory, obtain=_obtain):
     server = Server(tmp_path_factory.mktemp("server"))
     cleanup.callback(server.destroy)
     server.launch(obtain)

@@ -3,14 +3,20 @@
 import os
 import shutil
 import subprocess
+import tempfile
 from functools import cached_property
+from pathlib import Path
 
 import psycopg
 
 from sscard.admin.host.cache import cached
+from sscard.admin.host.extension import make_install
+from sscard.admin.host.files import replace_file
 from sscard.admin.host.programs import run, succeeds
 from sscard.admin.host.sandbox import PORT, SUPERUSER, Sandbox
 
+# Valgrind's client requests cost next to nothing, so one build serves for both.
+ASSERTIONS = ("--enable-cassert", "CFLAGS=-Og -g1", "CPPFLAGS=-DUSE_VALGRIND")
 LIBC_LOCALES = ("de_DE.UTF-8", "el_GR.UTF-8", "tr_TR.UTF-8", "de_DE.ISO-8859-1")
 
 
@@ -26,8 +32,12 @@ class Server(Sandbox):
         with psycopg.connect(self.dsn, autocommit=True) as connection:
             icu = connection.execute("SELECT FROM pg_collation WHERE collname = 'und-x-icu'")
             self.has_icu = icu.rowcount > 0
-            connection.execute("ALTER SYSTEM SET fsync = off")
-            connection.execute("SELECT pg_reload_conf()")
+
+    def _create_cluster(self):
+        super()._create_cluster()
+        with (self.datadir / "postgresql.conf").open("a") as settings:
+            # Tests of the background worker turn it on.
+            settings.write("fsync = off\nsscard.auto_refresh = off\n")
 
     def destroy(self):
         self.stop()
@@ -63,6 +73,17 @@ class Server(Sandbox):
         shutil.copytree(compiled, self.home / "locales")
         run("chmod", "-R", "a+rX", self.home / "locales")
         return sorted(path.name for path in compiled.iterdir())
+
+    def install_module(self, source):
+        """Compile one C file into a library of the same name, which the server can then load."""
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            shutil.copy(source, folder)
+            makefile = f"MODULES = {source.stem}\noverride with_llvm = no\ninclude $(PGXS)\n"
+            (folder / "Makefile").write_text(makefile)
+            make_install(self.installation, folder, folder)
+            library = folder / "lib" / f"{source.stem}.so"
+            replace_file(library, self.pkglibdir / library.name)
 
     def clear_data(self):
         """Stop, and leave an empty data folder, for pg_basebackup or initdb to fill."""

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from sscard.admin.host.download import from_wheel
+from sscard.admin.host.download import from_conda_forge
 from tests.catalog.helpers import (
     analyze,
     assert_card_is_true,
@@ -135,8 +135,8 @@ def test_a_template(server, original):
 
 
 def test_pg_upgrade(new_server):
-    # The distribution's 15 may be younger than the pinned 18, which then cannot read its catalog.
-    old, new = new_server(lambda: from_wheel(15)), new_server()
+    # The distribution's 15 may be younger than the new server, which could not read its catalog.
+    old, new = new_server(lambda: from_conda_forge("15.18")), new_server()
     populate(old.dsn)
     old.stop_server()
     new.stop_server()

@@ -81,6 +81,15 @@ def test_names_the_missing_compiler(bare, scratch):
     )
 
 
+def test_uses_the_compiler_that_cc_names(bare, scratch):
+    compiler = scratch / "compiler"
+    compiler.write_text("#!/bin/sh\necho this is mine\nexit 1\n")
+    compiler.chmod(0o755)
+    command = (SSCARD, "install", "--pg-config", bare.pg_config)
+    assert "this is mine" in refusal(*command, env=os.environ | {"CC": str(compiler)})
+    assert "CC names absent-cc" in refusal(*command, env=os.environ | {"CC": "absent-cc"})
+
+
 def test_names_the_command_that_has_the_rights(server, ordinary_user):
     copy = Installation.read(server.installation.copy(ordinary_user["cwd"] / "postgresql"))
     copy.pkglibdir.chmod(0o555)
@@ -90,6 +99,8 @@ def test_names_the_command_that_has_the_rights(server, ordinary_user):
 
 
 def test_make_install_stages_the_extension_for_packagers(server, scratch):
+    if not shutil.which(server.installation.compiler.split()[0]):
+        pytest.skip("this machine lacks the compiler that built the server")
     built = shutil.ignore_patterns("*.o", "*.so", "sscard--0.1.0.sql")
     for name in ("extension", "sql"):
         shutil.copytree(ROOT / name, scratch / name, ignore=built)

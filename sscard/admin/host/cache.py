@@ -8,6 +8,7 @@ import stat
 import tempfile
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from sscard.errors import Error
@@ -20,7 +21,7 @@ def cached(kind: str, key: Iterable[str | bytes], fill: Callable[[Path], None]) 
     shelf = _cache_folder() / kind
     shelf.mkdir(exist_ok=True)
     entry = shelf / digest(key)
-    with (shelf / "lock").open("w") as lock:
+    with entry.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not entry.exists():
             _remove_unused(shelf)
@@ -69,5 +70,6 @@ def _cache_folder() -> Path:
 
 def _remove_unused(shelf: Path) -> None:
     for entry in shelf.iterdir():
-        if entry.is_dir() and time.time() - entry.stat().st_mtime > _SECONDS_KEPT_UNUSED:
-            shutil.rmtree(entry)
+        with suppress(FileNotFoundError):  # another process may be at it too
+            if time.time() - entry.stat().st_mtime > _SECONDS_KEPT_UNUSED:
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()

@@ -1,9 +1,10 @@
-"""Unpacks PostgreSQL from a Debian or Ubuntu system's archive, which takes no rights."""
+"""Unpacks packages from a Debian or Ubuntu system's archive, which takes no rights."""
 
 import re
 import shutil
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sscard.admin.host.cache import cached
@@ -14,6 +15,8 @@ from sscard.errors import Error
 
 # JIT and the packaging tools need these. PL/Python's library has to be the system's own.
 _UNWANTED_LIBRARIES = re.compile("llvm|z3|perl|python")
+# Each release of Debian has one version of PostgreSQL, and experimental has the next.
+_SOURCE_SUITES = ("bookworm", "trixie", "sid", "experimental")
 
 
 def release() -> str:
@@ -37,28 +40,80 @@ def packaged_major() -> int | None:
     return None
 
 
-def unpack_packages(major: int, scratch: Path, folder: Path) -> None:
-    options = _fetch_lists(scratch)
-    _unpack(options, package_names(major), scratch / "packages", folder)
-    _add_missing_libraries(options, major, scratch, folder)
-    # The server's headers include ICU's.
-    if not Path("/usr/include/unicode").is_dir():
-        _unpack(options, ["libicu-dev"], scratch / "headers", scratch / "icu")
-        headers = folder / f"usr/include/postgresql/{major}/server"
-        shutil.move(scratch / "icu/usr/include/unicode", headers)
+def unpack_postgresql(major: int, scratch: Path, folder: Path) -> None:
+    names = package_names(major)
+    with _private_lists() as options:
+        _unpack(options, names, folder)
+        libraries = private_libraries(folder / f"usr/lib/postgresql/{major}/bin")
+        _unpack_missing_libraries(options, names[:-1], libraries)
+        # The server's headers include ICU's.
+        if not Path("/usr/include/unicode").is_dir():
+            _unpack(options, ["libicu-dev"], scratch / "icu")
+            headers = folder / f"usr/include/postgresql/{major}/server"
+            shutil.move(scratch / "icu/usr/include/unicode", headers)
 
 
-def _add_missing_libraries(
-    options: tuple[str, ...], major: int, scratch: Path, folder: Path
-) -> None:
-    programs = package_names(major)[:-1]
-    plan = run("apt-get", *options, "install", "-s", "--no-install-recommends", *programs)
+def unpack(names: Sequence[str], folder: Path) -> None:
+    """Unpack packages. The shared libraries that the system lacks go to `libraries` beside them."""
+    with _private_lists() as options:
+        _unpack(options, names, folder)
+        _unpack_missing_libraries(options, names, folder / "libraries")
+
+
+def unpack_source(name: str, preferred: str, folder: Path) -> None:
+    """Unpack a source package's upstream archive: a preferred release, or else the newest."""
+    with _private_lists() as options:
+        sources = _source_lines(options)
+    with _private_lists(sources) as options, tempfile.TemporaryDirectory() as downloads:
+        listing = run("apt-cache", *options, "madison", name)
+        versions = list(dict.fromkeys(re.findall(r"\| +(\S+) \|", listing)))
+        # A release comes before its candidates, which have a tilde.
+        versions.sort(key=lambda version: _preference(version, preferred), reverse=True)
+        failures = []
+        # A mirror may list a version before it has the files, or after.
+        for version in versions:
+            try:
+                command = ("source", "--only-source", "--tar-only", f"{name}={version}")
+                run("apt-get", *options, *command, cwd=downloads)
+            except Error as error:
+                failures.append(f"{version}: {error}")
+                continue
+            folder.mkdir()
+            archive = next(Path(downloads).glob(f"*_{version.split('-')[0]}.orig.tar.*"))
+            run("tar", "--no-same-owner", "--strip-components=1", "-xf", archive, "-C", folder)
+            return
+    raise Error("\n".join([f"could not get the source package {name}.", *failures]))
+
+
+def _preference(version: str, preferred: str) -> tuple[bool, bool, list[str]]:
+    upstream = version.split("-")[0]
+    parts = [
+        part.zfill(4) if part.isdigit() else part for part in re.findall(r"\d+|[a-z]+", upstream)
+    ]
+    return upstream == preferred, "~" not in upstream, parts
+
+
+def _source_lines(options: Sequence[str]) -> str:
+    """Lists of sources, on the mirrors that the system uses."""
+    fields = ("--format", "$(LABEL) $(REPO_URI)", "Origin: Debian")
+    targets = run("apt-get", *options, "indextargets", *fields).splitlines()
+    mirrors = dict(target.rsplit(" ", 1) for target in targets)
+    if "Debian" not in mirrors:
+        raise Error("apt uses no Debian mirror on this machine.")
+    suites = [(mirrors["Debian"], suite) for suite in _SOURCE_SUITES]
+    if security := mirrors.get("Debian-Security"):
+        suites += [(security, f"{suite}-security") for suite in _SOURCE_SUITES[:-2]]
+    return "".join(f"deb-src {mirror} {suite} main\n" for mirror, suite in suites)
+
+
+def _unpack_missing_libraries(options: Sequence[str], users: Sequence[str], folder: Path) -> None:
+    plan = run("apt-get", *options, "install", "-s", "--no-install-recommends", *users)
     absent = re.findall(r"^Inst (lib\S+) \(", plan, re.MULTILINE)
     if libraries := [name for name in absent if not _UNWANTED_LIBRARIES.search(name)]:
-        _unpack(options, libraries, scratch / "libraries", scratch / "unpacked")
-        target = private_libraries(folder / f"usr/lib/postgresql/{major}/bin")
-        for path in filter(Path.is_file, scratch.glob("unpacked/**/lib/*-linux-*/*.so.*")):
-            copy_file(path, target / path.name)
+        with tempfile.TemporaryDirectory() as unpacked:
+            _unpack(options, libraries, Path(unpacked))
+            for path in filter(Path.is_file, Path(unpacked).glob("**/lib/*-linux-*/*.so*")):
+                copy_file(path, folder / path.name)
 
 
 def _ask_for_major(*options: str) -> int:
@@ -69,22 +124,28 @@ def _ask_for_major(*options: str) -> int:
 
 
 def _write_major(folder: Path) -> None:
+    with _private_lists() as options:
+        (folder / "major").write_text(str(_ask_for_major(*options)))
+
+
+@contextmanager
+def _private_lists(sources: str | None = None) -> Iterator[list[str]]:
+    """Yield apt's options for fresh lists: the system's may be stale, and are root's to update."""
     with tempfile.TemporaryDirectory() as scratch:
-        (folder / "major").write_text(str(_ask_for_major(*_fetch_lists(Path(scratch)))))
+        Path(scratch, "lists/partial").mkdir(parents=True)
+        options = [f"-oDir::State::Lists={scratch}/lists", f"-oDir::Cache={scratch}"]
+        if sources:
+            Path(scratch, "sources.list").write_text(sources)
+            options += [f"-oDir::Etc::SourceList={scratch}/sources.list"]
+            options += ["-oDir::Etc::SourceParts=-"]
+        # One source that is out of reach need not matter. If it does, the next step fails.
+        with suppress(Error):
+            run("apt-get", *options, "update")
+        yield options
 
 
-def _fetch_lists(scratch: Path) -> tuple[str, ...]:
-    """Return apt's options for fresh lists: the system's may be stale, and are root's to update."""
-    (scratch / "lists/partial").mkdir(parents=True)
-    options = (f"-oDir::State::Lists={scratch}/lists", f"-oDir::Cache={scratch}")
-    # One source that is out of reach need not matter. If it does, the next step fails.
-    with suppress(Error):
-        run("apt-get", *options, "update")
-    return options
-
-
-def _unpack(options: tuple[str, ...], names: list[str], downloads: Path, folder: Path) -> None:
-    downloads.mkdir()
-    run("apt-get", *options, "download", *names, cwd=downloads)
-    for package in downloads.iterdir():
-        run("dpkg-deb", "--extract", package, folder)
+def _unpack(options: Sequence[str], names: Sequence[str], folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as downloads:
+        run("apt-get", *options, "download", *names, cwd=downloads)
+        for package in Path(downloads).iterdir():
+            run("dpkg-deb", "--extract", package, folder)

@@ -25,8 +25,8 @@ def install(installation: Installation) -> list[Installed]:
     installation.check()
     python = find_server_python(installation)
     _check_rights(installation, "install")
-    extension, runtime = build_extension(installation), build_runtime(python)
     folder = _runtime_folder(installation)
+    extension, runtime = build_extension(installation), build_runtime(python, folder)
     return [
         Installed(folder, _update_folder(folder, runtime)),
         *(Installed(target, replace_file(source, target)) for target, source in extension.items()),

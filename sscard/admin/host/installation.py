@@ -8,7 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from sscard.admin.host.files import copy_file, list_files
+from sscard.admin.host.conda_forge import make_movable
+from sscard.admin.host.files import copy_file, list_files, make_folder
 from sscard.admin.host.programs import package_command, run
 from sscard.errors import Error
 
@@ -16,13 +17,15 @@ SUPPORTED_MAJORS = (15, 16, 17, 18)
 
 _USUAL_PLACES = ("usr/lib/postgresql/*/bin/pg_config", "usr/pgsql-*/bin/pg_config")
 _PROGRAM_NAMES = re.compile(r"pg.*|postgres|psql|(init|vacuum|reindex|create|drop)db")
-_LEFT_OUT_OF_COPIES = ("bitcode", "llvmjit*", "man", "*.a", "sscard*")
+_LEFT_OUT_OF_COPIES = ("bitcode", "llvmjit*", "man", "*.a", "sscard*", "site-packages")
 
 
 @dataclass(frozen=True)
 class Installation:
     version: str
     configure: str
+    compiler: str
+    cflags: str
     bindir: Path
     pkglibdir: Path
     sharedir: Path
@@ -36,7 +39,10 @@ class Installation:
         if not re.match(r"PostgreSQL \d+", values.get("VERSION", "")):
             raise Error(f"{pg_config} is not PostgreSQL's pg_config. Give that program's path.")
         paths = ("BINDIR", "PKGLIBDIR", "SHAREDIR", "INCLUDEDIR-SERVER", "PGXS")
-        return cls(values["VERSION"], values["CONFIGURE"], *(Path(values[name]) for name in paths))
+        version, configure, cc, cflags = (
+            values[n] for n in ("VERSION", "CONFIGURE", "CC", "CFLAGS")
+        )
+        return cls(version, configure, cc, cflags, *(Path(values[name]) for name in paths))
 
     @property
     def major(self) -> int:
@@ -81,12 +87,27 @@ class Installation:
         folders = (self.pkglibdir, self.sharedir, self.includedir, self.pgxs.parents[2])
         root = os.path.commonpath((self.bindir, *folders))
         # The programs may share their folder with the rest of the system.
-        files = {path for path in self.bindir.iterdir() if _PROGRAM_NAMES.fullmatch(path.name)}
+        programs = {path for path in self.bindir.iterdir() if _PROGRAM_NAMES.fullmatch(path.name)}
+        # conda's has a Python of its own, whose library is among the server's.
+        from_conda = "conda-linux" in self.configure
+        files = {*programs, *(self.bindir.glob("python3*") if from_conda else ())}
         for folder in folders:
             files.update(folder / path for path in list_files(folder, skip=_LEFT_OUT_OF_COPIES))
         for path in filter(Path.is_file, files):
-            copy_file(path, prefix / path.relative_to(root))
-        return prefix / self.pg_config.relative_to(root)
+            target = prefix / path.relative_to(root)
+            if path.is_symlink() and path.resolve() in files:
+                make_folder(target.parent)
+                target.unlink(missing_ok=True)
+                target.symlink_to(os.path.relpath(path.resolve(), path.parent))
+            else:
+                copy_file(path, target)
+                if from_conda and path in programs:
+                    make_movable(target, root)
+        pg_config = prefix / self.pg_config.relative_to(root)
+        # Or else installing into the copy would change the original.
+        if not Installation.read(pg_config).pkglibdir.is_relative_to(prefix.resolve()):
+            raise Error(f"{self.version} in {root} does not work when copied. Use --pg-version.")
+        return pg_config
 
 
 def private_libraries(bindir: Path) -> Path:

@@ -36,6 +36,25 @@ def succeeds(*command: str | Path, **options: Any) -> bool:
     return True
 
 
+def c_compiler(recorded: str = "") -> str:
+    """$CC, or else the compiler that built the server if this machine has it, or else its own."""
+    chosen = os.environ.get("CC", "").strip()
+    if chosen and not shutil.which(chosen.split()[0]):
+        raise Error(f"CC names {chosen}, which is not installed. Change CC, or unset it.")
+    candidates = filter(None, (chosen, recorded, "cc", "gcc", "clang"))
+    found = next((command for command in candidates if shutil.which(command.split()[0])), None)
+    if not (found and shutil.which("make")):
+        command = package_command(apt="gcc libc6-dev make", dnf="gcc make")
+        raise Error(f"compiling needs make and a C compiler. Run:\n  {command}")
+    return found
+
+
+def make_environment() -> dict[str, str]:
+    """A make that started us must not pass its own options, variables and depth on."""
+    environment = {name: value for name, value in os.environ.items() if name != "MAKELEVEL"}
+    return environment | {"MAKEFLAGS": f"-s -j{os.cpu_count() or 1}"}
+
+
 def package_command(*, apt: str, dnf: str) -> str:
     """The command that installs system packages here, given their names in each family."""
     uses_dnf = shutil.which("dnf") and not shutil.which("apt-get")

@@ -1,5 +1,6 @@
 """Assembles the Python runtime: this package and what it needs, for the server's own Python."""
 
+import os
 import platform
 import re
 import shutil
@@ -43,27 +44,39 @@ def find_server_python(installation: Installation) -> Path:
     raise Error(f"PL/Python in {installation.version} needs Python {version}. Run:\n  {command}")
 
 
-def build_runtime(python: Path) -> dict[Path, Path]:
-    """Map each file's place within the runtime to the prepared file."""
+def build_runtime(python: Path, folder: Path) -> dict[Path, Path]:
+    """Map each file's place within the runtime, which will be `folder`, to the prepared file."""
     package = Path(sscard.__file__).parent
     modules = list(list_files(package, skip=_UNUSED_IN_PACKAGE))
     contents = [part for path in modules for part in (str(path), (package / path).read_bytes())]
     pins = [f"{name}=={metadata.version(name)}" for name in _DEPENDENCIES]
-    target = (platform.machine(), str(python))
+    # Every sandbox may have its own copy of one Python.
+    target = (platform.machine(), run(python, "-VV"))
     theirs = cached("dependencies", (*target, *pins), partial(_add_dependencies, python))
     ours = cached("package", (*target, *contents), partial(_add_package, python, package, modules))
+    link = _link_target(python, folder)
+    launcher = cached("python", (link,), lambda entry: (entry / "python").symlink_to(link))
     return {
+        Path("bin/python"): launcher / "python",
         **{path: theirs / path for path in list_files(theirs, skip=_UNUSED_IN_DEPENDENCIES)},
         **{path: ours / path for path in list_files(ours)},
     }
+
+
+def _link_target(python: Path, runtime: Path) -> str:
+    """A Python that is part of the installation moves with it."""
+    prefix = runtime.resolve().parents[1]
+    return (
+        os.path.relpath(python, runtime.resolve() / "bin")
+        if prefix in python.parents
+        else str(python)
+    )
 
 
 def _add_package(python: Path, package: Path, modules: list[Path], folder: Path) -> None:
     for path in modules:
         copy_file(package / path, folder / "sscard" / path)
     _precompile(python, folder)
-    (folder / "bin").mkdir()
-    (folder / "bin/python").symlink_to(python)
 
 
 def _add_dependencies(python: Path, folder: Path) -> None:

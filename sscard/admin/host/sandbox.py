@@ -119,9 +119,10 @@ class Sandbox:
 
     def process_options(self) -> dict[str, Any]:
         """What subprocess needs to run a program as the server's user."""
-        # PL/Python would adopt any virtual environment on the PATH, and libpq reads PG*.
-        environment = {"PATH": "/usr/bin:/bin", "LANG": "C.UTF-8"}
-        environment |= library_environment(self._pg_config.resolve().parent)
+        # PL/Python adopts the first Python on the PATH, and libpq reads PG*.
+        bindir = self._pg_config.resolve().parent
+        environment = {"PATH": f"{bindir}:/usr/bin:/bin", "LANG": "C.UTF-8"}
+        environment |= library_environment(bindir)
         options: dict[str, Any] = {"env": environment, "cwd": "/"}
         if user := _server_user():
             options.update(user=user.pw_uid, group=user.pw_gid, extra_groups=[])
