@@ -19,7 +19,7 @@ from pytest_postgresql.janitor import DatabaseJanitor
 
 from sscard.admin.host.download import from_source, obtain_installation
 from sscard.admin.host.sandbox import PORT, SUPERUSER
-from tests.servers import ASSERTIONS, LIBC_LOCALES, Server
+from tests.servers import ASSERTIONS, LIBC_LOCALES, OldServer, Server
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 MAJOR = int(os.environ.get("SSCARD_TEST_PG") or 0) or None
@@ -36,7 +36,7 @@ def pytest_configure():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"server", "new_server"} & set(item.fixturenames):
+        if {"server", "new_server", "old_server"} & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
     # The slowest files go first, or one worker would end the run alone.
     items.sort(key=lambda item: item.path.parent.name != "install")
@@ -64,6 +64,13 @@ def new_server(tmp_path_factory):
     """Makes servers that are the test's own, to crash, copy or upgrade."""
     with ExitStack() as cleanup:
         yield partial(_launch, cleanup, tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def old_server(tmp_path_factory):
+    """Makes servers that have release 0.1.0 installed. They last as long as the test file."""
+    with ExitStack() as cleanup:
+        yield partial(_launch, cleanup, tmp_path_factory, kind=OldServer)
 
 
 @pytest.fixture(scope="session")
@@ -136,8 +143,8 @@ def _obtain():
     return from_source(MAJOR or 18, *ASSERTIONS) if BUILD else obtain_installation(MAJOR)
 
 
-def _launch(cleanup, tmp_path_factory, obtain=_obtain):
-    server = Server(tmp_path_factory.mktemp("server"))
+def _launch(cleanup, tmp_path_factory, obtain=_obtain, kind=Server):
+    server = kind(tmp_path_factory.mktemp("server"))
     cleanup.callback(server.destroy)
     server.launch(obtain)
     return server

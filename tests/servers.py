@@ -12,8 +12,10 @@ import psycopg
 from sscard.admin.host.cache import cached
 from sscard.admin.host.extension import make_install
 from sscard.admin.host.files import replace_file
+from sscard.admin.host.install import install
 from sscard.admin.host.programs import run, succeeds
 from sscard.admin.host.sandbox import PORT, SUPERUSER, Sandbox
+from tests.releases import install_0_1_0
 
 # Valgrind's client requests cost next to nothing, so one build serves for both.
 ASSERTIONS = ("--enable-cassert", "CFLAGS=-Og -g1", "CPPFLAGS=-DUSE_VALGRIND")
@@ -22,6 +24,9 @@ LIBC_LOCALES = ("de_DE.UTF-8", "el_GR.UTF-8", "tr_TR.UTF-8", "de_DE.ISO-8859-1")
 
 class Server(Sandbox):
     """`stop_server(mode)` and `start_server()` leave its files where and as they are."""
+
+    # Tests of the background worker turn it on.
+    own_settings = ("sscard.auto_refresh = off",)
 
     def launch(self, obtain):
         self.start(obtain)
@@ -35,9 +40,12 @@ class Server(Sandbox):
 
     def _create_cluster(self):
         super()._create_cluster()
-        with (self.datadir / "postgresql.conf").open("a") as settings:
-            # Tests of the background worker turn it on.
-            settings.write("fsync = off\nsscard.auto_refresh = off\n")
+        self.configure("fsync = off", *self.own_settings)
+
+    def configure(self, *settings):
+        """Add lines to postgresql.conf, for the next start or reload."""
+        with (self.datadir / "postgresql.conf").open("a") as file:
+            print(*settings, sep="\n", file=file)
 
     def destroy(self):
         self.stop()
@@ -96,6 +104,22 @@ class Server(Sandbox):
         owner = self.socket_folder.stat()
         os.chown(folder, owner.st_uid, owner.st_gid)
         return folder
+
+
+class OldServer(Server):
+    """It has the files of release 0.1.0, and no database has the extension yet."""
+
+    own_settings = ()
+
+    def launch(self, obtain):
+        super().launch(obtain)
+        install_0_1_0(self.installation)
+
+    def install_working_tree(self):
+        """As `sscard install` does: open connections keep the library that they have."""
+        install(self.installation)
+        self.configure(*Server.own_settings)
+        self.run("pg_ctl", "reload", "-D", self.datadir)
 
 
 def _compile(folder):
