@@ -1,7 +1,7 @@
 """Real servers and fresh databases.
 
 SSCARD_TEST_PG=18 picks the version of PostgreSQL, and SSCARD_TEST_BUILD=assertions a build of it
-that checks itself.
+that checks itself. SSCARD_TEST_BUILD=valgrind runs that build under Valgrind.
 """
 
 import os
@@ -19,7 +19,7 @@ from pytest_postgresql.janitor import DatabaseJanitor
 
 from sscard.admin.host.download import from_source, obtain_installation
 from sscard.admin.host.sandbox import PORT, SUPERUSER
-from tests.servers import ASSERTIONS, LIBC_LOCALES, OldServer, Server
+from tests.servers import ASSERTIONS, LIBC_LOCALES, OldServer, Server, ValgrindServer
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 MAJOR = int(os.environ.get("SSCARD_TEST_PG") or 0) or None
@@ -143,7 +143,12 @@ def _obtain():
     return from_source(MAJOR or 18, *ASSERTIONS) if BUILD else obtain_installation(MAJOR)
 
 
-def _launch(cleanup, tmp_path_factory, obtain=_obtain, kind=Server):
+def _launch(
+    cleanup,
+    tmp_path_factory,
+    obtain=_obtain,
+    kind=ValgrindServer if BUILD == "valgrind" else Server,
+):
     server = kind(tmp_path_factory.mktemp("server"))
     cleanup.callback(server.destroy)
     server.launch(obtain)

@@ -1,6 +1,7 @@
 """A sandbox with what tests need in order to crash, copy and upgrade it."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -15,6 +16,7 @@ from sscard.admin.host.files import replace_file
 from sscard.admin.host.install import install
 from sscard.admin.host.programs import run, succeeds
 from sscard.admin.host.sandbox import PORT, SUPERUSER, Sandbox
+from sscard.admin.host.source import source_tree
 from tests.releases import install_0_1_0
 
 # Valgrind's client requests cost next to nothing, so one build serves for both.
@@ -26,7 +28,10 @@ class Server(Sandbox):
     """`stop_server(mode)` and `start_server()` leave its files where and as they are."""
 
     # Tests of the background worker turn it on.
-    own_settings = ("sscard.auto_refresh = off",)
+    # A library that does not know the setting yet would warn about it.
+    own_settings = ("sscard.auto_refresh = off",) * succeeds(
+        "grep", "-rqF", '"sscard.auto_refresh"', Path(__file__).parents[1] / "extension/src"
+    )
 
     def launch(self, obtain):
         self.start(obtain)
@@ -93,6 +98,11 @@ class Server(Sandbox):
             library = folder / "lib" / f"{source.stem}.so"
             replace_file(library, self.pkglibdir / library.name)
 
+    def crashes(self):
+        """The log's lines about processes that died."""
+        signs = r"(?m)^.*(?:TRAP:|PANIC:|was terminated by |Failed process was).*"
+        return re.findall(signs, self.log.read_text(errors="replace"))
+
     def clear_data(self):
         """Stop, and leave an empty data folder, for pg_basebackup or initdb to fill."""
         self.stop_server("immediate")
@@ -104,6 +114,29 @@ class Server(Sandbox):
         owner = self.socket_folder.stat()
         os.chown(folder, owner.st_uid, owner.st_gid)
         return folder
+
+
+class ValgrindServer(Server):
+    """It runs under Valgrind, and fails at its end if that found an error."""
+
+    def _create_cluster(self):
+        super()._create_cluster()
+        program = self.installation.bindir / "postgres"
+        real = program.rename(program.with_suffix(".real"))
+        rules = shutil.copy(
+            source_tree(self.installation.major) / "src/tools/valgrind.supp", self.home
+        )
+        Path(rules).chmod(0o644)
+        options = f"-q --leak-check=no --suppressions={rules} --log-file={self.scratch}/valgrind-%p"
+        program.write_text(f'#!/bin/sh\nPYTHONMALLOC=malloc exec valgrind {options} {real} "$@"\n')
+        program.chmod(0o755)
+
+    def destroy(self):
+        if self.is_running():
+            self.stop_server()
+        errors = "".join(path.read_text() for path in self.scratch.glob("valgrind-*"))
+        super().destroy()
+        assert not errors, errors
 
 
 class OldServer(Server):
