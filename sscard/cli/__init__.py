@@ -10,7 +10,7 @@ from sscard.cli.failures import ExitCode, run_reporting_failures
 __all__ = ["main"]
 
 # Each has add_commands(subparsers), and imports what is slow only when its command runs.
-_COMMAND_MODULES: list[str] = ["analyze", "cards", "check", "doctor", "files", "host", "job"]
+_COMMAND_MODULES = ["advise", "analyze", "cards", "check", "doctor", "files", "host", "job"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -29,9 +29,9 @@ _BYTE_ORDER_MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV.",
     b"\xd0\xcf\x11\xe0": "an Office document. Save the sheet as CSV.",
-    b"\xfd7zXZ\x00": "compressed with xz. Pipe it in: xzcat FILE | sscard build - ...",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it in: zstdcat FILE | sscard build - ...",
-    b"BZh91AY&SY": "compressed with bzip2. Pipe it in: bzcat FILE | sscard build - ...",
+    b"\xfd7zXZ\x00": "compressed with xz. Pipe it in with xzcat, and name the file -.",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it in with zstdcat, and name the file -.",
+    b"BZh91AY&SY": "compressed with bzip2. Pipe it in with bzcat, and name the file -.",
 }
 
 
@@ -40,10 +40,17 @@ class FileError(Error):
 
 
 def read_lines(
-    path: str, encoding: str | None, report: Callable[[int, int | None], None]
+    path: str,
+    encoding: str | None,
+    report: Callable[[int, int | None], None],
+    *,
+    strict: bool = True,
 ) -> Iterator[str]:
-    """Yield a file's lines. `report` hears the bytes read, and the file's size if known."""
-    return _decode(_read_blocks(path, report), encoding)
+    """Yield a file's lines. `report` hears the bytes read, and the file's size if known.
+
+    Unless `strict`, what cannot be decoded becomes U+FFFD, and NULs are left out.
+    """
+    return _decode(_read_blocks(path, report), encoding, strict)
 
 
 def decode_lines(source: IO[bytes], encoding: str | None = None) -> Iterator[str]:
@@ -51,20 +58,21 @@ def decode_lines(source: IO[bytes], encoding: str | None = None) -> Iterator[str
     return _decode(iter(lambda: source.read(_BLOCK_SIZE), b""), encoding)
 
 
-def _decode(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
+def _decode(blocks: Iterator[bytes], encoding: str | None, strict: bool = True) -> Iterator[str]:
     blocks = _decompress(blocks)
     first = next(blocks, b"")
     encoding = _choose_encoding(first, encoding)
     line_end = _choose_line_end(first.decode(encoding, "replace"))
-    decoder = codecs.getincrementaldecoder(encoding)()
+    decoder = codecs.getincrementaldecoder(encoding)("strict" if strict else "replace")
     number, rest = 1, ""
     for block in chain([first], blocks, [b""]):
         try:
             text = rest + decoder.decode(block, final=not block)
         except UnicodeDecodeError as error:
             raise _undecodable(error, encoding, number, line_end) from None
-        _refuse_nul(text, number, line_end)
-        *lines, rest = _split(text, line_end)
+        if strict:
+            _refuse_nul(text, number, line_end)
+        *lines, rest = _split(text.replace("\0", ""), line_end)
         number += len(lines)
         if len(rest) > MAX_LINE_LENGTH:
             raise FileError(f"line {number} is longer than any row can be. Put one row on a line.")
