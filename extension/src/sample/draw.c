@@ -1,0 +1,198 @@
+/*
+ * Chooses the rows of a sample: those that a card leads to, or any of a table.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "common/pg_prng.h"
+#include "parser/parsetree.h"
+#include "storage/bufmgr.h"
+
+#include "sample/internal.h"
+
+/* Steps through an exact card for each row that it is asked for */
+#define EFFORT_PER_DRAW 60
+
+typedef struct Drawing
+{
+	Sample	   *sample;
+	const char *like;
+	int			limit;
+	const char *reason;
+} Drawing;
+
+/* Returns NULL if the table's rows cannot be read */
+Sample *
+make_sample(PlannerInfo *root, RelOptInfo *rel, int capacity, const char **reason)
+{
+	RangeTblEntry *rte = planner_rt_fetch(rel->relid, root);
+	Sample	   *sample;
+
+	if (!is_plain_table(rte) || rte->tablesample != NULL || !is_readable_heap(rte->relid))
+	{
+		*reason = "only the rows of an ordinary table can be sampled";
+		return NULL;
+	}
+
+	sample = palloc(sizeof(Sample));
+	*sample = (Sample) {root, rel, palloc(capacity * sizeof(ReaderDraw))};
+	return sample;
+}
+
+/* With a fixed seed, so that a query gets the same plan each time */
+void
+shuffle_draws(Sample *sample)
+{
+	pg_prng_state random;
+
+	pg_prng_seed(&random, 0);
+	for (int i = sample->count - 1; i > 0; i--)
+	{
+		ReaderDraw *other = &sample->draws[pg_prng_uint64_range(&random, 0, i)];
+		ReaderDraw	draw = *other;
+
+		*other = sample->draws[i];
+		sample->draws[i] = draw;
+	}
+}
+
+static Literal
+read_literal(const char *like)
+{
+	Literal		literal = {palloc0(strlen(like) + 1), *like != '%', true};
+
+	for (char *next = literal.text; *like != '\0'; like++)
+	{
+		literal.at_end = *like != '%';
+		if (*like == '\\' && like[1] != '\0')
+			*next++ = *++like;
+		else if (*like != '%')
+			*next++ = *like;
+	}
+	return literal;
+}
+
+static const char *
+in_utf8(const char *like)
+{
+	return VARDATA(DatumGetPointer(pack_patterns(list_make1((char *) like))));
+}
+
+/* For a piece of a pattern that the card has answered. Returns false if the card leads to no rows. */
+bool
+count_drawable(const Match *match, const char *like, double *rows, bool *exact)
+{
+	const Reader *reader = image_reader(match->image);
+
+	if (reader == NULL || !reader_has_places(reader))
+		return false;
+	like = in_utf8(like);
+	*exact = card_flag(match->card, exact);
+	return reader_count(reader, like, strlen(like), rows);
+}
+
+/* Rows that a refresh has added are counted, but have no places */
+static double
+share_added(const Reader *reader, const char *like, double occurrences)
+{
+	double		rows;
+
+	return reader_count(reader, like, strlen(like), &rows) && rows > occurrences ? 1 - occurrences / rows : 0;
+}
+
+static void
+draw_from_card(void *arg)
+{
+	Drawing    *drawing = arg;
+	Sample	   *sample = drawing->sample;
+	const char *like = in_utf8(drawing->like);
+	const Reader *reader = image_reader(sample->match->image);
+	double		occurrences;
+
+	if (reader == NULL || !reader_has_places(reader))
+	{
+		drawing->reason = "the card does not lead to rows; build it again";
+		return;
+	}
+	if (!card_flag(sample->match->card, places_valid))
+	{
+		drawing->reason = "the table has been rewritten since the card was built";
+		return;
+	}
+
+	sample->count = reader_draw(reader, like, strlen(like), drawing->limit, (int64) EFFORT_PER_DRAW * drawing->limit,
+								sample->draws, &occurrences, &sample->complete);
+	sample->unplaced = share_added(reader, like, occurrences);
+}
+
+/* Reads no row yet */
+Sample *
+draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, int limit, const char **reason)
+{
+	Drawing		drawing = {make_sample(root, rel, limit, reason), like, limit};
+
+	if (drawing.sample == NULL)
+		return NULL;
+
+	drawing.sample->match = match;
+	drawing.sample->literal = read_literal(like);
+	if (try_step(draw_from_card, &drawing) != NULL)
+		drawing.reason = "the card could not be read";
+	if (drawing.reason == NULL)
+		return drawing.sample;
+	*reason = drawing.reason;
+	return NULL;
+}
+
+/* Takes one page from each of equal stretches of the table, and leaves half of the allowance to others */
+static void
+draw_from_pages(void *arg)
+{
+	Drawing    *drawing = arg;
+	Sample	   *sample = drawing->sample;
+	Allowance  *allowance = get_allowance(sample->root);
+	Relation	table = table_open(planner_rt_fetch(sample->rel->relid, sample->root)->relid, NoLock);
+	int64		blocks = RelationGetNumberOfBlocks(table);
+	int64		pages = Min(Min(blocks, drawing->limit), pages_left(allowance) / 2);
+	pg_prng_state random;
+
+	pg_prng_seed(&random, 0);
+	sample->complete = pages == blocks;
+	for (int64 page = 0; page < pages; page++)
+	{
+		int64		first = page * blocks / pages;
+		int64		end = (page + 1) * blocks / pages;
+		ReaderDraw *draws = sample->draws + sample->count;
+		int			count = fetch_page(allowance, table, pg_prng_uint64_range(&random, first, end - 1),
+									   (drawing->limit - sample->count) / (pages - page), draws);
+
+		for (int i = 0; i < count; i++)
+		{
+			sample->complete &= draws[i].weight == 1;
+			draws[i].weight *= end - first;
+		}
+		sample->count += count;
+	}
+	table_close(table, NoLock);
+}
+
+/* A uniform sample, which needs no card */
+Sample *
+draw_table(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason)
+{
+	Drawing		drawing = {make_sample(root, rel, limit, reason), NULL, limit};
+	List	   *policies;
+
+	if (drawing.sample == NULL)
+		return NULL;
+	if (!find_policies(root, rel, &policies))
+		*reason = REASON_PRIVATE;
+	else if (try_without_trace(draw_from_pages, &drawing) != NULL)
+		*reason = "the table could not be read";
+	else
+	{
+		shuffle_draws(drawing.sample);
+		return drawing.sample;
+	}
+	return NULL;
+}

@@ -1,0 +1,114 @@
+/*
+ * What the files of this folder share.
+ */
+#ifndef SSCARD_SAMPLE_INTERNAL_H
+#define SSCARD_SAMPLE_INTERNAL_H
+
+#include "lib/ilist.h"
+#include "portability/instr_time.h"
+#include "storage/itemptr.h"
+#include "utils/hsearch.h"
+#include "utils/relcache.h"
+
+#include "card/kernel/reader.h"
+#include "sample/compat.h"
+#include "sample/sample.h"
+
+/* Until the store keeps places */
+#ifdef CARD_ID_LENGTH
+#define card_flag(card, flag) ((card).flag)
+#else
+#define card_flag(card, flag) false
+#define image_reader(image) ((const Reader *) NULL)
+#define table_cards(relid) NIL
+#endif
+
+#define REASON_SPENT "the statement has used up its allowance for sampling"
+#define REASON_EMPTY "the sample holds no row"
+
+/* What one statement may still read and do, and what it has read */
+typedef struct Allowance
+{
+	dlist_node	link;
+	PlannerGlobal *statement;
+	MemoryContextCallback on_end;
+	List	   *grants;			/* one for each relation */
+	double		pages_granted;
+	int64		pages_read;
+	double		seconds_used;
+	HTAB	   *rows;			/* by table and place */
+	List	   *searches;
+} Allowance;
+
+/* Charges an allowance for the processor time of a loop */
+typedef struct Stopwatch
+{
+	Allowance  *allowance;
+	instr_time	read_at;
+	double		processor_seconds;
+} Stopwatch;
+
+/* A row as the statement's snapshot sees it */
+typedef struct Row
+{
+	Datum	   *values;			/* NULL if there is none at the place */
+	bool	   *nulls;
+} Row;
+
+/* A pattern with no wildcard between its ends */
+typedef struct Literal
+{
+	char	   *text;
+	bool		at_start;
+	bool		at_end;
+} Literal;
+
+struct Sample
+{
+	PlannerInfo *root;
+	RelOptInfo *rel;
+	ReaderDraw *draws;			/* any start of them is a fair sample */
+	int			count;
+	bool		complete;
+	double		unplaced;		/* the share of the rows sought that no draw can lead to */
+	const Match *match;			/* NULL unless a card gave the draws */
+	Literal		literal;
+};
+
+static inline uint64
+make_place(BlockNumber block, OffsetNumber offset)
+{
+	return (uint64) block << 16 | offset;
+}
+
+/* allowance.c */
+extern Allowance *get_allowance(PlannerInfo *root);
+extern int64 pages_left(const Allowance *allowance);
+extern Stopwatch start_stopwatch(Allowance *allowance);
+extern bool has_time_left(Stopwatch *stopwatch);
+extern void stop_stopwatch(Stopwatch *stopwatch);
+
+/* draw.c */
+extern Sample *make_sample(PlannerInfo *root, RelOptInfo *rel, int capacity, const char **reason);
+extern void shuffle_draws(Sample *sample);
+
+/* harmless.c */
+extern Node *harmless_form(PlannerInfo *root, Index varno, Node *expression);
+
+/* heap.c */
+extern bool is_readable_heap(Oid relid);
+extern Row *fetch_row(Allowance *allowance, Relation table, BlockNumber blocks, uint64 place);
+extern int	fetch_page(Allowance *allowance, Relation table, BlockNumber block, int limit, ReaderDraw *draws);
+extern bool expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitmapset *columns);
+
+/* reach.c */
+extern double measure_reach(PlannerInfo *root, RelOptInfo *rel);
+
+/* rights.c */
+extern bool may_sample_columns(PlannerInfo *root, RelOptInfo *rel, const Bitmapset *columns);
+extern bool find_policies(PlannerInfo *root, RelOptInfo *rel, List **policies);
+
+/* wrappers.c */
+extern Node *wrapped_expression(FuncExpr *call);
+
+#endif

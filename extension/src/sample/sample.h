@@ -1,0 +1,82 @@
+/*
+ * From a search to a sample of the rows that match it, and tests on those rows.
+ *
+ * Nothing here raises an error but a cancel, sends a notice or takes a lock for
+ * good. Only rows and columns that the current user may read are tested, and
+ * only by conditions that cannot have side effects. A function that fails
+ * returns NULL or false, with a reason for sscard.explain.
+ */
+#ifndef SSCARD_SAMPLE_H
+#define SSCARD_SAMPLE_H
+
+#include "search/search.h"
+
+#define REASON_UNSAFE "a condition cannot be tested safely while planning"
+
+typedef struct Sample Sample;
+
+/* What a condition did on a sample. The shares are weighted. */
+typedef struct Tally
+{
+	int			tested;
+	int			passed;
+	double		share;			/* that passed, of the rows tested */
+	double		readable;		/* that row-level security let through to be tested */
+	double		unknown;		/* of the rows sought, that the sample cannot speak for */
+	double		rows;			/* how many pass in all, going by the weights alone */
+	bool		complete;		/* every row was drawn and looked at */
+} Tally;
+
+/*
+ * Gets an expression's value, valid during the call, for a row that passed and
+ * stands for `weight` rows. It runs within a step, so it may raise an error.
+ * Returns false to end the visit.
+ */
+typedef bool (*Visitor) (void *arg, Datum value, bool isnull, double weight);
+
+typedef struct Visit
+{
+	Node	   *condition;		/* over the relation's own varno; NULL passes every row */
+	int			enough;			/* stop once so many have passed; 0 for never */
+	Node	   *value;			/* NULL if there is no visitor */
+	Visitor		visitor;
+	void	   *arg;
+} Visit;
+
+/* The rows of a table that have one key in an index */
+typedef struct Probe Probe;
+
+/* allowance.c */
+extern int	sscard_sample_rows;
+extern void init_allowance(void);
+extern int	affordable_rows(PlannerInfo *root, RelOptInfo *rel, const char **reason);
+extern List **statement_searches(PlannerInfo *root);
+
+/* draw.c. `like` is %s%, s%, %s, s or %, folded as the match's image is. */
+extern bool count_drawable(const Match *match, const char *like, double *rows, bool *exact);
+extern Sample *draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, int limit,
+							const char **reason);
+extern Sample *draw_table(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason);
+
+/* harmless.c */
+extern bool can_test(PlannerInfo *root, RelOptInfo *rel, Node *expression);
+
+/* probe.c */
+extern Sample *draw_restricted(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason);
+extern Probe *plan_probe(PlannerInfo *root, RelOptInfo *rel, Node *equality, int keys);
+extern bool count_entries(Probe *probe, Datum key, double weight, double *entries);
+extern Sample *end_probe(Probe *probe);
+
+/* reach.c */
+extern List *join_equalities(PlannerInfo *root, RelOptInfo *rel, AttrNumber column);
+
+/* share.c */
+extern bool measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, Node *condition,
+						  Tally *tally, const char **reason);
+extern bool is_shortage(const char *reason);
+extern Selectivity settle_share(const Tally *tally, Selectivity guess);
+
+/* visit.c */
+extern bool visit_rows(Sample *sample, const Visit *visit, Tally *tally, const char **reason);
+
+#endif

@@ -1,0 +1,295 @@
+/*
+ * Fetches a sample's rows, weighs them, and tests a condition on them.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parsetree.h"
+#include "storage/bufmgr.h"
+#include "utils/builtins.h"
+#include "utils/formatting.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+
+#include "sample/internal.h"
+
+/* A card's sample has decayed once half of so many draws lead nowhere */
+#define DRAWS_TO_JUDGE_DECAY 16
+
+typedef struct Examination
+{
+	Sample	   *sample;
+	const Visit *visit;
+	const char *reason;
+
+	/* Each is NULL if there is nothing to evaluate */
+	ExprState  *policy;
+	ExprState  *searched;
+	ExprState  *condition;
+	ExprState  *value;
+	bool		searches_names;
+	Bitmapset  *columns;
+	ExprContext *context;
+
+	/* Draws, and their weights in occurrences */
+	int			drawn;
+	int			misled;
+	double		found_weight;
+	double		lost_weight;
+
+	/* Rows, and their weights in rows */
+	int			tested;
+	int			passed;
+	double		hidden_weight;
+	double		tested_weight;
+	double		passed_weight;
+} Examination;
+
+static bool
+collect_columns(Node *node, Bitmapset **columns)
+{
+	if (node != NULL && IsA(node, Var))
+		*columns = bms_add_member(*columns, ((Var *) node)->varattno);
+	return expression_tree_walker(node, collect_columns, columns);
+}
+
+static ExprState *
+compile(Examination *exam, Index varno, Node *expression)
+{
+	Node	   *harmless;
+
+	if (expression == NULL || exam->reason != NULL)
+		return NULL;
+	if ((harmless = harmless_form(exam->sample->root, varno, expression)) == NULL)
+	{
+		exam->reason = REASON_UNSAFE;
+		return NULL;
+	}
+	collect_columns(harmless, &exam->columns);
+	return ExecInitExpr((Expr *) harmless, NULL);
+}
+
+/* A policy may use columns that the user has no right to */
+static bool
+prepare(Examination *exam)
+{
+	Sample	   *sample = exam->sample;
+	List	   *policies;
+
+	if (sample->match != NULL)
+	{
+		exam->searched = compile(exam, 1, sample->match->card.expression);
+		exam->searches_names = get_typlen(exprType(sample->match->card.expression)) == NAMEDATALEN;
+	}
+	exam->condition = compile(exam, sample->rel->relid, exam->visit->condition);
+	exam->value = compile(exam, sample->rel->relid, exam->visit->value);
+	if (exam->reason != NULL)
+		return false;
+
+	if (!may_sample_columns(sample->root, sample->rel, exam->columns) || !find_policies(sample->root, sample->rel, &policies))
+		exam->reason = "the user may not read all of the table's rows";
+	else if (policies != NIL)
+		exam->policy = compile(exam, sample->rel->relid, (Node *) make_ands_explicit(policies));
+	return exam->reason == NULL;
+}
+
+static bool
+passes(Examination *exam, ExprState *condition)
+{
+	bool		isnull = false;
+
+	return condition == NULL || (DatumGetBool(ExecEvalExprSwitchContext(condition, exam->context, &isnull)) && !isnull);
+}
+
+static int
+count_literal(const Literal *literal, const char *text)
+{
+	size_t		length = strlen(literal->text);
+	size_t		text_length = strlen(text);
+	int			count = 0;
+
+	if (literal->at_start)
+		return strncmp(text, literal->text, length + literal->at_end) == 0;
+	if (literal->at_end || length == 0)
+		return text_length >= length && strcmp(text + text_length - length, literal->text) == 0;
+	for (; (text = strstr(text, literal->text)) != NULL; text++)
+		count++;
+	return count;
+}
+
+/* How many times the card could have drawn the row */
+static int
+count_occurrences(Examination *exam)
+{
+	const Match *match = exam->sample->match;
+	MemoryContext caller;
+	bool		isnull;
+	Datum		value;
+	char	   *chars;
+
+	if (match == NULL)
+		return 1;
+	value = ExecEvalExprSwitchContext(exam->searched, exam->context, &isnull);
+	if (isnull)
+		return 0;
+
+	caller = MemoryContextSwitchTo(exam->context->ecxt_per_tuple_memory);
+	chars = exam->searches_names ? NameStr(*DatumGetName(value)) : TextDatumGetCString(value);
+	if (match->image == &match->card.images[FOLD_LOWER])
+		chars = str_tolower(chars, strlen(chars), match->card.collation);
+	else if (match->image == &match->card.images[FOLD_UPPER])
+		chars = str_toupper(chars, strlen(chars), match->card.collation);
+	MemoryContextSwitchTo(caller);
+	return count_literal(&exam->sample->literal, chars);
+}
+
+static void
+present_row(Examination *exam, const Row *row)
+{
+	TupleTableSlot *slot = ExecClearTuple(exam->context->ecxt_scantuple);
+
+	ResetExprContext(exam->context);
+	memcpy(slot->tts_values, row->values, slot->tts_tupleDescriptor->natts * sizeof(Datum));
+	memcpy(slot->tts_isnull, row->nulls, slot->tts_tupleDescriptor->natts * sizeof(bool));
+	ExecStoreVirtualTuple(slot);
+}
+
+/* Returns whether to go on. A row that no longer matches is passed over, like a learned card's stray draws. */
+static bool
+examine_row(Examination *exam, double weight)
+{
+	const Visit *visit = exam->visit;
+	int			occurrences = count_occurrences(exam);
+	bool		isnull;
+
+	if (occurrences == 0)
+	{
+		exam->misled++;
+		return true;
+	}
+	exam->found_weight += weight;
+	weight /= occurrences;
+
+	if (!passes(exam, exam->policy))
+	{
+		exam->hidden_weight += weight;
+		return true;
+	}
+	if (passes(exam, exam->condition))
+	{
+		Datum		value = exam->value == NULL ? 0 : ExecEvalExprSwitchContext(exam->value, exam->context, &isnull);
+
+		if (exam->value != NULL && !visit->visitor(visit->arg, value, isnull, weight))
+		{
+			exam->drawn--;
+			return false;
+		}
+		exam->passed++;
+		exam->passed_weight += weight;
+	}
+	exam->tested++;
+	exam->tested_weight += weight;
+	return visit->enough == 0 || exam->passed < visit->enough;
+}
+
+static void
+examine_rows(Examination *exam, Relation table)
+{
+	Sample	   *sample = exam->sample;
+	Allowance  *allowance = get_allowance(sample->root);
+	BlockNumber blocks = RelationGetNumberOfBlocks(table);
+	Stopwatch	stopwatch = start_stopwatch(allowance);
+
+	while (exam->drawn < sample->count && has_time_left(&stopwatch))
+	{
+		const ReaderDraw *draw = &sample->draws[exam->drawn];
+		Row		   *row = fetch_row(allowance, table, blocks, draw->place);
+
+		if (row == NULL)
+			break;
+		exam->drawn++;
+
+		/* Where a card leads to no row, the row may have moved. Where an index does, its entry is dead. */
+		if (row->values == NULL && sample->match == NULL)
+		{
+			exam->tested++;
+			exam->found_weight += draw->weight;
+			exam->tested_weight += draw->weight;
+			continue;
+		}
+		exam->misled += row->values == NULL;
+		if (row->values == NULL || !expand_columns(allowance, RelationGetDescr(table), row, exam->columns))
+		{
+			exam->lost_weight += draw->weight;
+			continue;
+		}
+		present_row(exam, row);
+		if (!examine_row(exam, draw->weight))
+			break;
+	}
+	stop_stopwatch(&stopwatch);
+}
+
+static void
+examine(void *arg)
+{
+	Examination *exam = arg;
+	Relation	table;
+
+	if (!prepare(exam))
+		return;
+
+	table = table_open(planner_rt_fetch(exam->sample->rel->relid, exam->sample->root)->relid, NoLock);
+	exam->context = CreateStandaloneExprContext();
+	exam->context->ecxt_scantuple = MakeSingleTupleTableSlot(CreateTupleDescCopy(RelationGetDescr(table)), &TTSOpsVirtual);
+	examine_rows(exam, table);
+	FreeExprContext(exam->context, true);
+	table_close(table, NoLock);
+}
+
+static Tally
+sum_up(const Examination *exam)
+{
+	const Sample *sample = exam->sample;
+	double		lost = exam->lost_weight == 0 ? 0 : exam->lost_weight / (exam->lost_weight + exam->found_weight);
+	double		all_weight = 0;
+	double		drawn_weight = 0;
+
+	for (int i = 0; i < sample->count; i++)
+	{
+		all_weight += sample->draws[i].weight;
+		drawn_weight += i < exam->drawn ? sample->draws[i].weight : 0;
+	}
+
+	return (Tally) {
+		.tested = exam->tested,
+		.passed = exam->passed,
+		.share = exam->passed == 0 ? 0 : exam->passed_weight / exam->tested_weight,
+		.readable = exam->hidden_weight == 0 ? 1 : exam->tested_weight / (exam->tested_weight + exam->hidden_weight),
+		.unknown = 1 - (1 - lost) * (1 - sample->unplaced),
+		.rows = exam->passed == 0 ? 0 : exam->passed_weight * all_weight / drawn_weight,
+		.complete = sample->complete && exam->drawn == sample->count
+	};
+}
+
+bool
+visit_rows(Sample *sample, const Visit *visit, Tally *tally, const char **reason)
+{
+	Examination exam = {sample, visit};
+
+	/* The error's text could quote a row */
+	if (try_without_trace(examine, &exam) != NULL)
+		exam.reason = "a condition failed on a sampled row";
+	else if (exam.drawn >= DRAWS_TO_JUDGE_DECAY && exam.misled > exam.drawn / 2)
+		exam.reason = "most rows have moved or changed since the card was built";
+	else if (exam.reason == NULL && exam.tested == 0 && exam.hidden_weight == 0 && !(sample->complete && exam.drawn == sample->count))
+		exam.reason = exam.drawn < sample->count ? REASON_SPENT : REASON_EMPTY;
+
+	if (exam.reason != NULL)
+		*reason = exam.reason;
+	else
+		*tally = sum_up(&exam);
+	return exam.reason == NULL;
+}
