@@ -18,7 +18,7 @@
 #ifdef CARD_ID_LENGTH
 #define card_flag(card, flag) ((card).flag)
 #else
-#define card_flag(card, flag) false
+#define card_flag(card, flag) ((card).expression == NULL)
 #define image_reader(image) ((const Reader *) NULL)
 #define table_cards(relid) NIL
 #endif
