@@ -16,13 +16,14 @@ class BundleExtension(build_py):
         super().run()
         bundle = Path(self.build_lib, "sscard/_sources")
         shutil.rmtree(bundle, ignore_errors=True)
-        built = shutil.ignore_patterns("*.o", "*.so", "*.bc", "*.sql", ".*")
+        built = shutil.ignore_patterns("*.o", "*.so", "*.bc", "*.sql", ".*", "test", "results")
         shutil.copytree("extension", bundle / "extension", ignore=built)
         shutil.copytree("sql", bundle / "sql")
         shutil.copytree(KERNEL, bundle / KERNEL, ignore=built)
 
 
 setup(
+    license="PostgreSQL",
     cmdclass={"build_py": BundleExtension},
     ext_modules=[
         Extension(

@@ -53,6 +53,8 @@ class Server(Sandbox):
             print(*settings, sep="\n", file=file)
 
     def destroy(self):
+        if self.is_running():
+            self.stop_server("immediate")
         self.stop()
         shutil.rmtree(self.folder)
 
