@@ -3,11 +3,12 @@
 import os
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from sscard.admin.host.download import obtain_installation
 from sscard.admin.host.extension import build_extension
-from sscard.admin.host.programs import run
+from sscard.admin.host.programs import c_compiler, run
 from sscard.errors import Error
 
 KERNEL = Path(__file__).resolve().parents[1] / "sscard/card/kernel"
@@ -16,8 +17,13 @@ KERNEL_FLAGS = ("-std=c11", "-O3", "-DPy_LIMITED_API=0x030B0000", "-Wall", "-Wex
 
 def main(majors: list[str]) -> None:
     headers = ("-isystem", sysconfig.get_path("include"))
-    for source in KERNEL.rglob("*.c"):
-        run("cc", *KERNEL_FLAGS, *headers, "-c", source, "-o", os.devnull)
+    sources = KERNEL.rglob("*.c")
+    compiler = c_compiler().split()
+    commands = [
+        (*compiler, *KERNEL_FLAGS, *headers, "-c", path, "-o", os.devnull) for path in sources
+    ]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(lambda command: run(*command), commands))
     os.environ["COPT"] = "-Werror"
     for major in majors:
         build_extension(obtain_installation(int(major)))
