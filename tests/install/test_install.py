@@ -98,11 +98,31 @@ def test_names_the_command_that_has_the_rights(server, ordinary_user):
     assert message.endswith(f" -m sscard install --pg-config {copy.pg_config}\n")
 
 
+def test_leaves_a_debian_package_alone(bare):
+    (bare.pkglibdir / "sscard_runtime").mkdir()
+    (bare.pkglibdir / "sscard_runtime/PACKAGE").write_text("postgresql-15-sscard\n")
+    for command in ("install", "uninstall"):
+        assert "package postgresql-15-sscard." in refusal(
+            SSCARD, command, "--pg-config", bare.pg_config
+        )
+    assert [path.name for path in bare.pkglibdir.glob("sscard*")] == ["sscard_runtime"]
+
+
+def test_make_installcheck(server, scratch):
+    shutil.copy(ROOT / "Makefile", scratch)
+    shutil.copytree(ROOT / "extension", scratch / "extension")
+    environment = server.process_options()["env"]
+    call(
+        "make", "installcheck", f"PG_CONFIG={server.bindir}/pg_config", cwd=scratch, env=environment
+    )
+    assert "37|37" in (scratch / "extension/results/card.out").read_text()
+
+
 def test_make_install_stages_the_extension_for_packagers(server, scratch):
     if not shutil.which(server.installation.compiler.split()[0]):
         pytest.skip("this machine lacks the compiler that built the server")
-    built = shutil.ignore_patterns("*.o", "*.so", "sscard--0.1.0.sql")
-    for name in ("extension", "sql"):
+    built = shutil.ignore_patterns("*.o", "*.so", "sscard--?.?.?.sql")
+    for name in ("extension", "sql", "sscard/card/kernel"):
         shutil.copytree(ROOT / name, scratch / name, ignore=built)
     installation, stage = server.installation, scratch / "stage"
     make = ("make", "-C", scratch / "extension", f"PG_CONFIG={installation.pg_config}")

@@ -32,12 +32,21 @@ def packaged_major() -> int | None:
     """The version of PostgreSQL that apt offers, if there is an apt."""
     if not shutil.which("apt-get"):
         return None
-    with suppress(Error):
-        return _ask_for_major()
-    # Containers come without package lists.
+    # apt can take a second to answer.
     with suppress(Error):
         return int((cached("debian", (release(),), _write_major) / "major").read_text())
     return None
+
+
+def mirrors() -> dict[str, str]:
+    """The addresses that the system has for "Debian", and maybe for "Debian-Security"."""
+    fields = ("--format", "$(LABEL) $(REPO_URI)", "Origin: Debian")
+    with _private_lists() as options:
+        targets = run("apt-get", *options, "indextargets", *fields).splitlines()
+    addresses = dict(target.rsplit(" ", 1) for target in targets)
+    if "Debian" not in addresses:
+        raise Error("apt uses no Debian mirror on this machine.")
+    return addresses
 
 
 def unpack_postgresql(major: int, scratch: Path, folder: Path) -> None:
@@ -62,9 +71,7 @@ def unpack(names: Sequence[str], folder: Path) -> None:
 
 def unpack_source(name: str, preferred: str, folder: Path) -> None:
     """Unpack a source package's upstream archive: a preferred release, or else the newest."""
-    with _private_lists() as options:
-        sources = _source_lines(options)
-    with _private_lists(sources) as options, tempfile.TemporaryDirectory() as downloads:
+    with _private_lists(_source_lines()) as options, tempfile.TemporaryDirectory() as downloads:
         listing = run("apt-cache", *options, "madison", name)
         versions = list(dict.fromkeys(re.findall(r"\| +(\S+) \|", listing)))
         # A release comes before its candidates, which have a tilde.
@@ -93,17 +100,12 @@ def _preference(version: str, preferred: str) -> tuple[bool, bool, list[str]]:
     return upstream == preferred, "~" not in upstream, parts
 
 
-def _source_lines(options: Sequence[str]) -> str:
-    """Lists of sources, on the mirrors that the system uses."""
-    fields = ("--format", "$(LABEL) $(REPO_URI)", "Origin: Debian")
-    targets = run("apt-get", *options, "indextargets", *fields).splitlines()
-    mirrors = dict(target.rsplit(" ", 1) for target in targets)
-    if "Debian" not in mirrors:
-        raise Error("apt uses no Debian mirror on this machine.")
-    suites = [(mirrors["Debian"], suite) for suite in _SOURCE_SUITES]
-    if security := mirrors.get("Debian-Security"):
+def _source_lines() -> str:
+    addresses = mirrors()
+    suites = [(addresses["Debian"], suite) for suite in _SOURCE_SUITES]
+    if security := addresses.get("Debian-Security"):
         suites += [(security, f"{suite}-security") for suite in _SOURCE_SUITES[:-2]]
-    return "".join(f"deb-src {mirror} {suite} main\n" for mirror, suite in suites)
+    return "".join(f"deb-src {address} {suite} main\n" for address, suite in suites)
 
 
 def _unpack_missing_libraries(options: Sequence[str], users: Sequence[str], folder: Path) -> None:
@@ -124,8 +126,12 @@ def _ask_for_major(*options: str) -> int:
 
 
 def _write_major(folder: Path) -> None:
-    with _private_lists() as options:
-        (folder / "major").write_text(str(_ask_for_major(*options)))
+    try:
+        major = _ask_for_major()
+    except Error:  # Containers come without package lists.
+        with _private_lists() as options:
+            major = _ask_for_major(*options)
+    (folder / "major").write_text(str(major))
 
 
 @contextmanager

@@ -22,6 +22,7 @@ class Installed:
 
 def install(installation: Installation) -> list[Installed]:
     """Install or update, which is safe while servers run. The runtime is listed as one folder."""
+    _check_owner(installation)
     installation.check()
     python = find_server_python(installation)
     _check_rights(installation, "install")
@@ -35,6 +36,7 @@ def install(installation: Installation) -> list[Installed]:
 
 def uninstall(installation: Installation) -> list[Path]:
     """Remove what install wrote, and return the paths."""
+    _check_owner(installation)
     scripts = installation.sharedir / "extension"
     candidates = [
         scripts / "sscard.control",
@@ -55,6 +57,15 @@ def uninstall(installation: Installation) -> list[Path]:
 
 def _runtime_folder(installation: Installation) -> Path:
     return installation.pkglibdir / "sscard_runtime"
+
+
+def _check_owner(installation: Installation) -> None:
+    label = _runtime_folder(installation) / "PACKAGE"
+    if label.exists():
+        raise Error(
+            f"SSCard's files in {installation.version} belong to the package "
+            f"{label.read_text().strip()}. Use apt to update or remove it."
+        )
 
 
 def _check_rights(installation: Installation, command: str) -> None:
