@@ -83,6 +83,22 @@ def test_the_price_does_not_trigger_jit(items):
     assert is_compiled(1)
 
 
+@pytest.mark.parametrize("prepare", [False, True])
+@pytest.mark.parametrize("compiles", [False, True])
+def test_nor_does_it_in_the_query_that_loads_the_library(items_dsn, items, prepare, compiles):
+    query = "SELECT current_setting('jit_above_cost') FROM article WHERE name ILIKE '%river%'"
+    items.execute("SET max_parallel_workers_per_gather = 0")
+    threshold = 1 if compiles else int(plan(items, query)["Total Cost"]) - 1
+    printed = []
+    with connect(items_dsn) as db:
+        db.add_notice_handler(lambda notice: printed.append(notice.message_detail or ""))
+        db.execute(f"""SET max_parallel_workers_per_gather = 0; SET jit = on;
+            SET jit_above_cost = {threshold}; SET debug_print_plan = on;
+            SET client_min_messages = log""")
+        assert db.execute(query, prepare=prepare).fetchone() == (str(threshold),)
+    assert (re.findall(r":jitFlags (\d+)", "".join(printed))[-1] != "0") == compiles
+
+
 def generic_plans_after_many_runs(db, query, arguments):
     db.execute(f"PREPARE search AS {query}")
     for argument in arguments:
