@@ -21,6 +21,7 @@ def db(module_dsn):
             SET parallel_tuple_cost = 0;
             SET min_parallel_table_scan_size = 0;
             SET min_parallel_index_scan_size = 0;
+            SET sscard.budgets = off;
             SET enable_sort = off""")
         connection.execute("CALL sscard.analyze('post', 'body')")
         yield connection

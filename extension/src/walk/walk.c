@@ -1,8 +1,275 @@
+/*
+ * Gives a budget to a plan that hopes to stop early.
+ *
+ * For a page of results the planner has two kinds of plan. A walk reads rows in
+ * order until the page is full, which is quick unless the matches are rare or
+ * far along. Its fallback finds all matches and sorts them. No estimate settles
+ * which is better, so the walk runs first, for about as long as the fallback
+ * would take, and then gives way.
+ */
 #include "postgres.h"
 
+#include <math.h>
+
+#include "miscadmin.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
+#include "optimizer/planner.h"
+#include "optimizer/tlist.h"
+#include "utils/guc.h"
+
+#include "planner/plan.h"
+#include "walk/internal.h"
 #include "walk/walk.h"
+
+/* The two plans of a page, both still without their LIMIT */
+typedef struct PagePlans
+{
+	Path	   *walk;
+	Path	   *fallback;
+	Patterns	patterns;
+	double		fraction;		/* of all rows, that the page is expected to take */
+	double		steps;
+} PagePlans;
+
+typedef enum Choice
+{
+	CHOICE_AS_PLANNED,
+	CHOICE_BUDGET,
+	CHOICE_FALLBACK
+} Choice;
+
+static bool sscard_budgets = true;
+static int	sscard_debug_budget = -1;
+static create_upper_paths_hook_type previous_hook;
+
+static Path *
+cheapest_path(List *paths, double fraction)
+{
+	Path	   *best = NULL;
+	ListCell   *lc;
+
+	foreach(lc, paths)
+		if (best == NULL || compare_fractional_path_costs(lfirst(lc), best, fraction) < 0)
+			best = lfirst(lc);
+	return best;
+}
+
+/* The paths that do most of their work where a meter can stop them */
+static List *
+find_walks(PlannerInfo *root, List *paths, Path *fallback)
+{
+	List	   *walks = NIL;
+	ListCell   *lc;
+
+	foreach(lc, paths)
+	{
+		Path	   *path = lfirst(lc);
+		Work		work;
+
+		if (path == fallback || path->param_info != NULL || count_disabled(path) > count_disabled(fallback) ||
+			!equal(path->pathtarget->exprs, fallback->pathtarget->exprs))
+			continue;
+		work = estimate_work(root, path);
+		if (work.run > work.startup)
+			walks = lappend(walks, path);
+	}
+	return walks;
+}
+
+/*
+ * Sets the page's budget. Where the pattern is unknown, so is the work that
+ * grows with the matches: a rarer word shortens it as much as it lengthens the
+ * walk. The two meet at their geometric mean, whatever the planner guessed.
+ */
+static Choice
+choose(PlannerInfo *root, PagePlans *page, Path *planned)
+{
+	Work		walk = estimate_work(root, page->walk);
+	Work		fallback = estimate_work(root, page->fallback);
+	Cost		sorting = fallback.startup + fallback.run;
+	Cost		expected = page->fraction * walk.run;
+	Cost		allowance = sorting;
+
+	if (page->patterns == PATTERNS_UNKNOWN)
+		allowance = fallback.fixed + sqrt(Max(sorting - fallback.fixed, 0) * expected);
+	allowance -= walk.startup;
+	page->steps = ceil(allowance * walk.steps / walk.run);
+
+	if (sscard_debug_budget >= 0)
+	{
+		page->steps = sscard_debug_budget;
+		return CHOICE_BUDGET;
+	}
+	if (planned == page->fallback && page->patterns == PATTERNS_KNOWN)
+		return CHOICE_AS_PLANNED;
+
+	/* A switch cannot pay if the rest of the walk is shorter than the fallback */
+	if (walk.run - allowance <= sorting && planned != page->fallback)
+		return CHOICE_AS_PLANNED;
+	return allowance > 0 ? CHOICE_BUDGET : CHOICE_FALLBACK;
+}
+
+static Path *
+sort_path(PlannerInfo *root, RelOptInfo *rel, Path *input, PathTarget *target)
+{
+	Path	   *projected = (Path *) create_projection_path(root, input->parent, input, target);
+
+	return (Path *) create_sort_path(root, rel, projected, root->sort_pathkeys, root->limit_tuples);
+}
+
+/*
+ * A plan that sorts computes the outputs of every match, and a walk only those
+ * of the page. So outputs that may fail move above the sort. NULL if they cannot.
+ */
+static Path *
+with_safe_outputs(PlannerInfo *root, Path *fallback)
+{
+	Query	   *query = root->parse;
+	PathTarget *outputs = fallback->pathtarget;
+	PathTarget *inputs = create_empty_pathtarget();
+	Path	   *sort = IsA(fallback, ProjectionPath) ? ((ProjectionPath *) fallback)->subpath : fallback;
+	Path	   *scan = IsA(sort, SortPath) ? ((SortPath *) sort)->subpath : NULL;
+	ListCell   *lc;
+
+	if (cannot_fail(root, (Node *) outputs->exprs))
+		return fallback;
+	if (query->hasAggs || query->groupClause != NIL || query->distinctClause != NIL || root->hasHavingQual)
+		return NULL;
+	if (query->sortClause == NIL || cannot_fail(root, (Node *) root->upper_targets[UPPERREL_WINDOW]->exprs))
+		return fallback;
+	if (scan == NULL || !IsA(scan, ProjectionPath))
+		return NULL;
+
+	foreach(lc, outputs->exprs)
+		if (get_pathtarget_sortgroupref(outputs, foreach_current_index(lc)) != 0)
+			add_column_to_pathtarget(inputs, lfirst(lc), outputs->sortgrouprefs[foreach_current_index(lc)]);
+	add_new_columns_to_pathtarget(inputs, pull_var_clause((Node *) outputs->exprs, PVC_INCLUDE_PLACEHOLDERS));
+	scan = ((ProjectionPath *) scan)->subpath;
+	if (!cannot_fail(root, (Node *) inputs->exprs) || !cannot_fail(root, (Node *) scan->pathtarget->exprs))
+		return NULL;
+
+	sort = sort_path(root, sort->parent, scan, set_pathtarget_cost_width(root, inputs));
+	return (Path *) create_projection_path(root, sort->parent, sort, outputs);
+}
+
+static Choice
+plan_page(PlannerInfo *root, PagePlans *page, List *paths, Path *planned)
+{
+	Choice		choice;
+
+	page->walk = cheapest_path(find_walks(root, paths, page->fallback), page->fraction);
+	if (page->walk == NULL || (choice = choose(root, page, planned)) == CHOICE_AS_PLANNED || !may_plan_twice(root))
+		return CHOICE_AS_PLANNED;
+	page->fallback = with_safe_outputs(root, page->fallback);
+	return page->fallback == NULL ? CHOICE_AS_PLANNED : choice;
+}
+
+static Path *
+limit_path(PlannerInfo *root, RelOptInfo *rel, Path *path, const FinalPathExtraData *limit)
+{
+	Query	   *query = root->parse;
+
+	if (!limit->limit_needed)
+		return path;
+	return (Path *) create_limit_path(root, rel, path, query->limitOffset, query->limitCount, query->limitOption,
+									  limit->offset_est, limit->count_est);
+}
+
+/*
+ * A level with no LIMIT is a page too if only some rows are wanted of it, as
+ * under EXISTS, or when the LIMIT stands outside a view that has the ORDER BY.
+ */
+static pg_noinline void
+budget_page(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, const FinalPathExtraData *limit)
+{
+	PagePlans	page = {.fallback = cheapest_path(input->pathlist, 1)};
+	double		wanted = root->tuple_fraction;
+	double		held = limit->count_est != 0 ? limit->count_est : wanted;
+	Choice		choice;
+	Path	   *path;
+
+	if ((limit->count_est == 0 && wanted < 1) || held * page.fallback->pathtarget->width > work_mem * 1024.0 ||
+		(page.patterns = find_patterns(root)) == PATTERNS_NONE || may_be_cursor(root))
+		return;
+
+	page.fraction = wanted < 1 ? wanted : Min(wanted / page.fallback->rows, 1);
+	choice = plan_page(root, &page, input->pathlist, cheapest_path(input->pathlist, page.fraction));
+	if (choice == CHOICE_AS_PLANNED)
+		return;
+
+	path = limit_path(root, final, page.fallback, limit);
+	if (choice == CHOICE_BUDGET)
+		path = create_budget_path(final, limit_path(root, final, page.walk, limit), path, page.steps,
+								  limit->count_est != 0 ? INFINITY : wanted);
+	final->pathlist = list_make1(path);
+}
+
+/* The planner makes min() and max() the first row of a walk, and never tries to sort for it */
+static void
+budget_min_or_max(MinMaxAggInfo *aggregate)
+{
+	PlannerInfo *root = aggregate->subroot;
+	RelOptInfo *scanned = aggregate->path->parent;
+	FinalPathExtraData first_row = {.limit_needed = true,.count_est = 1};
+	PagePlans	page = {.patterns = find_patterns(root),.fraction = 1 / Max(scanned->rows, 1)};
+	RelOptInfo *final;
+	Choice		choice;
+
+	if (page.patterns == PATTERNS_NONE || pathkeys_contained_in(root->sort_pathkeys, scanned->cheapest_total_path->pathkeys))
+		return;
+
+	final = fetch_upper_rel(root, UPPERREL_FINAL, NULL);
+	final->consider_parallel = scanned->consider_parallel;
+	page.fallback = sort_path(root, final, scanned->cheapest_total_path, create_pathtarget(root, root->processed_tlist));
+	if (!cannot_fail(root, (Node *) aggregate->target))
+		return;
+	choice = plan_page(root, &page, list_make1(aggregate->path), aggregate->path);
+	if (choice == CHOICE_AS_PLANNED)
+		return;
+
+	/* The subplan's place in a parallel plan was settled by the walk */
+	page.fallback = limit_path(root, final, page.fallback, &first_row);
+	if (page.fallback->parallel_safe || !page.walk->parallel_safe)
+		aggregate->path = choice == CHOICE_BUDGET ? create_budget_path(final, page.walk, page.fallback, page.steps, 1) : page.fallback;
+}
+
+static pg_noinline void
+budget_aggregates(RelOptInfo *grouped)
+{
+	ListCell   *path;
+	ListCell   *lc;
+
+	foreach(path, grouped->pathlist)
+		foreach(lc, IsA(lfirst(path), MinMaxAggPath) ? lfirst_node(MinMaxAggPath, path)->mmaggregates : NIL)
+			budget_min_or_max(lfirst(lc));
+}
+
+static pg_attribute_hot void
+on_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output, void *extra)
+{
+	if (previous_hook)
+		previous_hook(root, stage, input, output, extra);
+
+	if (!sscard_enabled || !sscard_budgets)
+		return;
+	if (stage == UPPERREL_FINAL && root->tuple_fraction > 0 && list_length(input->pathlist) > 1 && can_try_steps())
+		budget_page(root, input, output, extra);
+	else if (stage == UPPERREL_GROUP_AGG && root->parse->groupClause == NIL && can_try_steps())
+		budget_aggregates(output);
+}
 
 void
 init_walk(void)
 {
+	DefineCustomBoolVariable("sscard.budgets", "Lets a page of search results give up its walk for a plan that sorts.",
+							 NULL, &sscard_budgets, true,
+							 PGC_USERSET, SETTING_FLAGS(GUC_EXPLAIN), NULL, NULL, NULL);
+	DefineCustomIntVariable("sscard.debug_budget", "Gives every walk that may have a budget this many rows, for tests.",
+							NULL, &sscard_debug_budget, -1, -1, PG_INT32_MAX,
+							PGC_SUSET, SETTING_FLAGS(GUC_EXPLAIN | GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE), NULL, NULL, NULL);
+	init_node();
+	previous_hook = create_upper_paths_hook;
+	create_upper_paths_hook = on_upper_paths;
 }

@@ -1,0 +1,54 @@
+/*
+ * What the files of this room share.
+ */
+#ifndef SSCARD_WALK_INTERNAL_H
+#define SSCARD_WALK_INTERNAL_H
+
+#include "nodes/execnodes.h"
+
+#include "planner/planner.h"
+#include "walk/compat.h"
+
+/* The time that a path takes with its pages in memory, in the planner's units */
+typedef struct Work
+{
+	Cost		startup;
+	Cost		run;
+	Cost		fixed;			/* the part of both that no pattern changes */
+	double		steps;			/* what a meter would count in a whole run */
+} Work;
+
+typedef enum Patterns
+{
+	PATTERNS_NONE,
+	PATTERNS_KNOWN,
+	PATTERNS_UNKNOWN
+} Patterns;
+
+typedef struct Meter Meter;
+
+/* After a join of these types, fewer rows on that side can only mean fewer rows out */
+#define may_cut_inner(type) ((type) == JOIN_INNER || (type) == JOIN_SEMI)
+#define may_cut_outer(type) (may_cut_inner(type) || (type) == JOIN_LEFT || (type) == JOIN_ANTI)
+
+/* meter.c */
+extern Meter *install_meter(PlanState *walk);
+extern void set_meter(Meter *meter, int64 steps);
+extern int64 steps_left(const Meter *meter);
+extern TupleTableSlot *fetch_metered(Meter *meter, bool *ran_out);
+
+/* node.c */
+extern void init_node(void);
+extern Path *create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, double steps, double rows_wanted);
+
+/* safety.c */
+extern bool may_plan_twice(PlannerInfo *root);
+extern bool cannot_fail(PlannerInfo *root, Node *expression);
+
+/* searches.c */
+extern Patterns find_patterns(PlannerInfo *root);
+
+/* work.c */
+extern Work estimate_work(PlannerInfo *root, Path *path);
+
+#endif

@@ -1,0 +1,223 @@
+/*
+ * Counts the rows that a walk reads, and ends it when they are spent.
+ *
+ * The meter taps the nodes that feed the walk its rows. Once it has run out
+ * they all report their end, so to the nodes above it is as if the tables were
+ * shorter. No tap lies under a node that keeps rows, such as a hash or a sort,
+ * so a rescan finds nothing cut short.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+
+#include "walk/internal.h"
+
+typedef struct Tap
+{
+	ExprState	counting_filter;	/* first, so that it leads to its tap */
+	ExprState  *filter;
+	PlanState  *node;
+	ExecProcNodeMtd next_row;
+	ExprStateEvalFunc project;
+	bool		row_is_void;
+	Meter	   *meter;
+} Tap;
+
+struct Meter
+{
+	PlanState  *walk;
+	int64		left;
+	Tap		  **taps;			/* by plan_node_id, counted from the walk's */
+	int			ntaps;
+};
+
+/* A node's state has no room for a pointer to its tap */
+static Meter *running_meter;
+
+static int
+tap_number(const Meter *meter, const PlanState *node)
+{
+	return node->plan->plan_node_id - meter->walk->plan->plan_node_id;
+}
+
+static Datum
+project_nothing(ExprState *state, ExprContext *econtext, bool *isnull)
+{
+	return (Datum) 0;
+}
+
+/*
+ * A scan loops over the rows that its filter rejects, and only a row that
+ * passes gets it out. So the last one passes, void: nothing is computed from
+ * it, and next_metered_row drops it.
+ */
+static Datum
+filter_and_count(ExprState *state, ExprContext *econtext, bool *isnull)
+{
+	Tap		   *tap = (Tap *) state;
+	Datum		passes = ExecEvalExpr(tap->filter, econtext, isnull);
+	ProjectionInfo *projection;
+
+	if (DatumGetBool(passes) || --tap->meter->left >= 0)
+		return passes;
+
+	tap->row_is_void = true;
+	if ((projection = tap->node->ps_ProjInfo) != NULL)
+	{
+		tap->project = projection->pi_state.evalfunc;
+		projection->pi_state.evalfunc = project_nothing;
+	}
+	return BoolGetDatum(true);
+}
+
+static TupleTableSlot *
+next_metered_row(PlanState *node)
+{
+	Tap		   *tap = running_meter->taps[tap_number(running_meter, node)];
+	TupleTableSlot *slot;
+
+	if (--tap->meter->left < 0)
+		return NULL;
+
+	slot = tap->next_row(node);
+	if (likely(!tap->row_is_void))
+		return slot;
+
+	tap->row_is_void = false;
+	if (node->ps_ProjInfo != NULL)
+	{
+		node->ps_ProjInfo->pi_state.evalfunc = tap->project;
+		ExecClearTuple(slot);
+	}
+	InstrCountFiltered1(node, 1);
+	return NULL;
+}
+
+static bool
+is_filtering_scan(PlanState *node)
+{
+	return node->qual != NULL &&
+		(IsA(node, SeqScanState) || IsA(node, IndexScanState) || IsA(node, IndexOnlyScanState) || IsA(node, BitmapHeapScanState));
+}
+
+static Tap *
+tap_node(Meter *meter, PlanState *node)
+{
+	Tap		   *tap = palloc0(sizeof(Tap));
+
+	tap->meter = meter;
+	tap->node = node;
+	tap->next_row = node->ExecProcNodeReal;
+	ExecSetExecProcNode(node, next_metered_row);
+
+	if (is_filtering_scan(node))
+	{
+		tap->filter = node->qual;
+		tap->counting_filter = *node->qual;
+		tap->counting_filter.evalfunc = filter_and_count;
+		node->qual = &tap->counting_filter;
+	}
+	return tap;
+}
+
+static List *
+list_of_nodes(PlanState **nodes, int count)
+{
+	List	   *list = NIL;
+
+	for (int i = 0; i < count; i++)
+		list = lappend(list, nodes[i]);
+	return list;
+}
+
+/* The children whose rows a node passes on as they come. work.c counts steps alike. */
+static List *
+streamed_children(PlanState *node)
+{
+	PlanState  *outer = outerPlanState(node);
+
+	switch (nodeTag(node))
+	{
+		case T_AppendState:
+			return list_of_nodes(((AppendState *) node)->appendplans, ((AppendState *) node)->as_nplans);
+		case T_MergeAppendState:
+			return list_of_nodes(((MergeAppendState *) node)->mergeplans, ((MergeAppendState *) node)->ms_nplans);
+		case T_NestLoopState:
+		case T_MergeJoinState:
+			if (may_cut_inner(((JoinState *) node)->jointype))
+				return list_make2(outer, innerPlanState(node));
+			return may_cut_outer(((JoinState *) node)->jointype) ? list_make1(outer) : NIL;
+		case T_HashJoinState:
+			return may_cut_outer(((JoinState *) node)->jointype) ? list_make1(outer) : NIL;
+		case T_AggState:
+			return ((Agg *) node->plan)->aggstrategy == AGG_SORTED ? list_make1(outer) : NIL;
+		case T_GroupState:
+		case T_IncrementalSortState:
+		case T_LimitState:
+		case T_ResultState:
+		case T_UniqueState:
+			return outer == NULL ? NIL : list_make1(outer);
+		default:
+			return NIL;
+	}
+}
+
+Meter *
+install_meter(PlanState *walk)
+{
+	Meter	   *meter = palloc0(sizeof(Meter));
+	List	   *nodes = list_make1(walk);
+	List	   *sources = NIL;
+	ListCell   *lc;
+
+	meter->walk = walk;
+	for (int i = 0; i < list_length(nodes); i++)
+	{
+		PlanState  *node = list_nth(nodes, i);
+		List	   *children = streamed_children(node);
+
+		nodes = list_concat(nodes, children);
+		if (children == NIL)
+			sources = lappend(sources, node);
+		meter->ntaps = Max(meter->ntaps, tap_number(meter, node) + 1);
+	}
+
+	meter->taps = palloc0(meter->ntaps * sizeof(Tap *));
+	foreach(lc, sources)
+		meter->taps[tap_number(meter, lfirst(lc))] = tap_node(meter, lfirst(lc));
+	return meter;
+}
+
+void
+set_meter(Meter *meter, int64 steps)
+{
+	meter->left = steps;
+}
+
+int64
+steps_left(const Meter *meter)
+{
+	return Max(meter->left, 0);
+}
+
+/* The walk's next row. If the meter ran out, that row and the walk's end mean nothing. */
+TupleTableSlot *
+fetch_metered(Meter *meter, bool *ran_out)
+{
+	Meter	   *outer = running_meter;
+	TupleTableSlot *volatile slot = NULL;
+
+	running_meter = meter;
+	PG_TRY();
+	{
+		slot = ExecProcNode(meter->walk);
+	}
+	PG_FINALLY();
+	{
+		running_meter = outer;
+	}
+	PG_END_TRY();
+
+	*ran_out = meter->left < 0;
+	return slot;
+}

@@ -1,0 +1,280 @@
+/*
+ * The Budget node: its path, its plan and its execution.
+ *
+ * It runs its first child, the walk, on a meter, and holds the rows back. If
+ * the meter runs out it drops them and runs its second child, the fallback.
+ * So every row of one scan comes from the same child.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "nodes/extensible.h"
+#include "nodes/makefuncs.h"
+#include "utils/memutils.h"
+
+#include "walk/internal.h"
+
+#define NODE_NAME "SSCard Budget"
+
+typedef struct BudgetState
+{
+	CustomScanState scan;
+	int			budget;			/* in steps of the meter */
+	int			rows_wanted;
+	int			eflags;
+	PlanState  *walk;
+	PlanState  *fallback;		/* most pages never set it up */
+	Meter	   *meter;
+
+	/* One scan */
+	bool		is_decided;
+	MemoryContext held_context;
+	List	   *held;
+	int			returned;
+	PlanState  *rest;			/* the child that follows the held rows, if any */
+
+	/* For EXPLAIN ANALYZE */
+	int64		scans;
+	int64		switches;
+	int64		steps;
+} BudgetState;
+
+static PlanState *
+start_child(BudgetState *state, int number)
+{
+	EState	   *estate = state->scan.ss.ps.state;
+	MemoryContext context = MemoryContextSwitchTo(estate->es_query_cxt);
+	PlanState  *child = ExecInitNode(list_nth(((CustomScan *) state->scan.ss.ps.plan)->custom_plans, number), estate, state->eflags);
+
+	state->scan.custom_ps = lappend(state->scan.custom_ps, child);
+	MemoryContextSwitchTo(context);
+	return child;
+}
+
+static void
+begin_scan(CustomScanState *node, EState *estate, int eflags)
+{
+	BudgetState *state = (BudgetState *) node;
+
+	state->eflags = eflags;
+	state->walk = start_child(state, 0);
+	state->meter = install_meter(state->walk);
+	state->held_context = AllocSetContextCreate(estate->es_query_cxt, "sscard held rows", ALLOCSET_DEFAULT_SIZES);
+	if ((eflags & EXEC_FLAG_EXPLAIN_ONLY) || estate->es_instrument)
+		state->fallback = start_child(state, 1);
+}
+
+static void
+hold_row(BudgetState *state, TupleTableSlot *slot)
+{
+	MemoryContext context = MemoryContextSwitchTo(state->held_context);
+
+	state->held = lappend(state->held, ExecCopySlotMinimalTuple(slot));
+	MemoryContextSwitchTo(context);
+}
+
+static void
+drop_held_rows(BudgetState *state)
+{
+	ExecClearTuple(state->scan.ss.ss_ScanTupleSlot);
+	MemoryContextReset(state->held_context);
+	state->held = NIL;
+	state->returned = 0;
+}
+
+static bool
+holds_enough(BudgetState *state)
+{
+	return list_length(state->held) >= state->rows_wanted ||
+		MemoryContextMemAllocated(state->held_context, false) > work_mem * (Size) 1024;
+}
+
+/* The walk wins once it has ended, or has given all that is wanted or can be held */
+static void
+decide(BudgetState *state)
+{
+	bool		ran_out = false;
+
+	state->rest = state->walk;
+	set_meter(state->meter, state->budget);
+	while (state->rest != NULL && !holds_enough(state))
+	{
+		TupleTableSlot *slot = fetch_metered(state->meter, &ran_out);
+
+		if (ran_out || TupIsNull(slot))
+			state->rest = NULL;
+		else
+			hold_row(state, slot);
+	}
+	state->scans++;
+	state->steps += state->budget - steps_left(state->meter);
+	state->is_decided = true;
+	set_meter(state->meter, PG_INT64_MAX);
+
+	if (!ran_out)
+		return;
+	drop_held_rows(state);
+	if (state->fallback == NULL)
+		state->fallback = start_child(state, 1);
+	state->rest = state->fallback;
+	state->switches++;
+}
+
+static TupleTableSlot *
+next_row(ScanState *node)
+{
+	BudgetState *state = (BudgetState *) node;
+	TupleTableSlot *result = node->ss_ScanTupleSlot;
+	TupleTableSlot *slot;
+	bool		ran_out;
+
+	if (!state->is_decided)
+		decide(state);
+
+	if (state->returned < list_length(state->held))
+	{
+		ExecForceStoreMinimalTuple(list_nth(state->held, state->returned++), result, false);
+		return result;
+	}
+	if (state->rest == NULL)
+		return ExecClearTuple(result);
+
+	slot = state->rest == state->walk ? fetch_metered(state->meter, &ran_out) : ExecProcNode(state->rest);
+	if (!TupIsNull(slot))
+		return ExecCopySlot(result, slot);
+	state->rest = NULL;
+	return ExecClearTuple(result);
+}
+
+static bool
+recheck_row(ScanState *node, TupleTableSlot *slot)
+{
+	return true;
+}
+
+static TupleTableSlot *
+execute_scan(CustomScanState *node)
+{
+	return ExecScan(&node->ss, next_row, recheck_row);
+}
+
+static void
+restart_scan(CustomScanState *node)
+{
+	ListCell   *lc;
+
+	drop_held_rows((BudgetState *) node);
+	((BudgetState *) node)->is_decided = false;
+	foreach(lc, node->custom_ps)
+	{
+		PlanState  *child = lfirst(lc);
+
+		if (node->ss.ps.chgParam != NULL)
+			UpdateChangedParamSet(child, node->ss.ps.chgParam);
+		if (child->chgParam == NULL)
+			ExecReScan(child);
+	}
+}
+
+static void
+end_scan(CustomScanState *node)
+{
+	ListCell   *lc;
+
+	foreach(lc, node->custom_ps)
+		ExecEndNode(lfirst(lc));
+}
+
+/* Scans in parallel workers show in the children's loops, but not in these counts */
+static void
+explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
+{
+	BudgetState *state = (BudgetState *) node;
+
+	if (es->costs)
+		ExplainPropertyInteger("Budget", "rows", state->budget, es);
+	if (!es->analyze || state->scans == 0)
+		return;
+	ExplainPropertyInteger("Rows Walked", NULL, state->steps / state->scans, es);
+	ExplainPropertyBool("Switched", state->switches > 0, es);
+	if (state->scans > 1)
+		ExplainPropertyInteger("Switches", NULL, state->switches, es);
+}
+
+static const CustomExecMethods exec_methods = {
+	.CustomName = NODE_NAME,
+	.BeginCustomScan = begin_scan,
+	.ExecCustomScan = execute_scan,
+	.EndCustomScan = end_scan,
+	.ReScanCustomScan = restart_scan,
+	.ExplainCustomScan = explain_scan
+};
+
+static Node *
+create_state(CustomScan *plan)
+{
+	BudgetState *state = (BudgetState *) newNode(sizeof(BudgetState), T_CustomScanState);
+
+	state->scan.methods = &exec_methods;
+	state->budget = linitial_int(plan->custom_private);
+	state->rows_wanted = lsecond_int(plan->custom_private);
+	return (Node *) state;
+}
+
+static const CustomScanMethods plan_methods = {.CustomName = NODE_NAME,.CreateCustomScanState = create_state};
+
+static Plan *
+create_budget_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, List *clauses, List *children)
+{
+	CustomScan *plan = makeNode(CustomScan);
+
+	plan->scan.plan.targetlist = tlist;
+	plan->custom_scan_tlist = copyObject(tlist);
+	plan->custom_plans = children;
+	plan->custom_private = path->custom_private;
+	plan->methods = &plan_methods;
+	return &plan->scan.plan;
+}
+
+static const CustomPathMethods path_methods = {.CustomName = NODE_NAME,.PlanCustomPath = create_budget_plan};
+
+static int
+clamp_to_int(double count)
+{
+	return (int) Min(count, PG_INT32_MAX);
+}
+
+/* Both paths must have the same target. The costs are those of the cheaper. */
+Path *
+create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, double steps, double rows_wanted)
+{
+	CustomPath *path = makeNode(CustomPath);
+
+	path->path = walk->total_cost < fallback->total_cost || !IsA(walk, LimitPath) ? *walk : *fallback;
+	path->path.type = T_CustomPath;
+	path->path.pathtype = T_CustomScan;
+	path->path.parent = rel;
+	path->path.parallel_aware = false;
+	path->path.parallel_safe = walk->parallel_safe && fallback->parallel_safe;
+	path->path.parallel_workers = 0;
+	path->path.pathkeys = NIL;
+	for (int i = 0; i < Min(list_length(walk->pathkeys), list_length(fallback->pathkeys)); i++)
+	{
+		if (list_nth(walk->pathkeys, i) != list_nth(fallback->pathkeys, i))
+			break;
+		path->path.pathkeys = lappend(path->path.pathkeys, list_nth(walk->pathkeys, i));
+	}
+
+	path->custom_paths = list_make2(walk, fallback);
+	path->custom_private = list_make2_int(clamp_to_int(steps), clamp_to_int(rows_wanted));
+	path->methods = &path_methods;
+	return &path->path;
+}
+
+/* A parallel worker finds the methods by their name */
+void
+init_node(void)
+{
+	RegisterCustomScanMethods(&plan_methods);
+}

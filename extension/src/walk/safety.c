@@ -1,0 +1,250 @@
+/*
+ * Whether a query may have two plans, of which either or both may run.
+ *
+ * Each plan reaches rows that the other does not. An error on such a row would
+ * fail a statement that works without a budget, so whatever is computed from
+ * rows must be known not to fail. Any doubt leaves the query as it was planned.
+ */
+#include "postgres.h"
+
+#include "access/transam.h"
+#include "catalog/pg_class.h"
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "parser/parsetree.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+
+#include "walk/internal.h"
+
+typedef struct Scope
+{
+	PlannerInfo *root;
+	bool		params_vary;	/* they carry the rows of the budgeted level */
+} Scope;
+
+/* Functions that take every value of their types, but are not marked leakproof */
+static const Oid total_functions[] = {
+	F_LOWER_TEXT, F_UPPER_TEXT, F_TEXTCAT, F_TEXTANYCAT, F_ANYTEXTCAT, F_CONCAT, F_CONCAT_WS, F_TEXT_BPCHAR, F_TEXT_NAME,
+	F_LENGTH_TEXT, F_CHAR_LENGTH_TEXT, F_OCTET_LENGTH_TEXT, F_LEFT, F_RIGHT, F_BTRIM_TEXT, F_REPLACE, F_STRPOS,
+	F_POSITION_TEXT_TEXT, F_JSONB_OBJECT_FIELD, F_JSONB_OBJECT_FIELD_TEXT, F_JSONB_EXTRACT_PATH,
+	F_JSONB_EXTRACT_PATH_TEXT, F_INT8_INT4, F_INT4_INT2, F_NUMERIC_INT4, F_NUMERIC_INT8, F_FLOAT8_INT4,
+	F_DATE_TIMESTAMP, F_DATE_TIMESTAMPTZ, F_EXTRACT_TEXT_DATE, F_EXTRACT_TEXT_TIMESTAMP, F_EXTRACT_TEXT_TIMESTAMPTZ,
+	F_COUNT_, F_COUNT_ANY
+};
+
+static bool level_may_fail(PlannerInfo *root, bool params_vary);
+
+static bool
+function_may_fail(Oid function, void *context)
+{
+	for (int i = 0; i < lengthof(total_functions); i++)
+		if (function == total_functions[i])
+			return false;
+	return !get_func_leakproof(function);
+}
+
+static bool
+depends_on_rows(Node *node, Scope *scope)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var) || IsA(node, PlaceHolderVar) || IsA(node, Aggref) || IsA(node, CaseTestExpr))
+		return true;
+	if (IsA(node, Param))
+		return scope->params_vary && ((Param *) node)->paramkind == PARAM_EXEC;
+	return expression_tree_walker(node, depends_on_rows, scope);
+}
+
+/* A card's expression was computed for every row when the card was built */
+static bool
+is_carded_search(PlannerInfo *root, Node *clause)
+{
+	int			rti;
+
+	return bms_get_singleton_member(pull_varnos(root, clause), &rti) && root->simple_rel_array[rti] != NULL &&
+		is_plain_table(planner_rt_fetch(rti, root)) && searches_carded_text(root, root->simple_rel_array[rti], clause);
+}
+
+/* PostgreSQL's own comparisons and matches take every value, and so do its min and max */
+static bool
+is_builtin_test(Node *node, Scope *scope)
+{
+	Predicate	predicate;
+
+	if (recognize_predicate(node, &predicate))
+		return predicate.syntax != SYNTAX_REGEX || !depends_on_rows(predicate.pattern, scope);
+	if (IsA(node, Aggref))
+	{
+		Oid			function = ((Aggref *) node)->aggfnoid;
+
+		return function < FirstNormalObjectId && (strcmp(get_func_name(function), "min") == 0 || strcmp(get_func_name(function), "max") == 0);
+	}
+	if (IsA(node, ScalarArrayOpExpr) && ((ScalarArrayOpExpr *) node)->opno < FirstNormalObjectId)
+		return true;
+	return IsA(node, OpExpr) && ((OpExpr *) node)->opno < FirstNormalObjectId && ((OpExpr *) node)->opresulttype == BOOLOID;
+}
+
+/* Leaving its arguments aside */
+static bool
+node_may_fail(Node *node, Scope *scope)
+{
+	switch (nodeTag(node))
+	{
+		case T_Aggref:
+		case T_DistinctExpr:
+		case T_FuncExpr:
+		case T_NullIfExpr:
+		case T_OpExpr:
+		case T_RowCompareExpr:
+		case T_ScalarArrayOpExpr:
+			return !is_builtin_test(node, scope) && check_functions_in_node(node, function_may_fail, NULL);
+		case T_CoerceViaIO:
+			return exprType(node) != TEXTOID && exprType(node) != VARCHAROID;
+		case T_SubPlan:
+			{
+				SubPlan    *subplan = (SubPlan *) node;
+
+				return (subplan->subLinkType != EXISTS_SUBLINK && subplan->subLinkType != ANY_SUBLINK) ||
+					(subplan->args != NIL && level_may_fail(list_nth(scope->root->glob->subroots, subplan->plan_id - 1), true));
+			}
+		case T_AlternativeSubPlan:
+		case T_BooleanTest:
+		case T_BoolExpr:
+		case T_CaseExpr:
+		case T_CaseTestExpr:
+		case T_CoalesceExpr:
+		case T_FieldSelect:
+		case T_FromExpr:
+		case T_JoinExpr:
+		case T_List:
+		case T_MinMaxExpr:
+		case T_NullTest:
+		case T_Param:
+		case T_PlaceHolderVar:
+		case T_RangeTblFunction:
+		case T_RelabelType:
+		case T_RowExpr:
+		case T_TargetEntry:
+		case T_Var:
+			return false;
+		default:
+			return true;
+	}
+}
+
+/* What does not depend on the rows comes out the same in both plans */
+static bool
+may_fail(Node *node, Scope *scope)
+{
+	if (!depends_on_rows(node, scope))
+		return false;
+	if (!node_may_fail(node, scope) && !expression_tree_walker(node, may_fail, scope))
+		return false;
+	return !(IsA(node, OpExpr) || IsA(node, ScalarArrayOpExpr)) || !is_carded_search(scope->root, node);
+}
+
+bool
+cannot_fail(PlannerInfo *root, Node *expression)
+{
+	Scope		scope = {root, false};
+
+	return !may_fail(expression, &scope);
+}
+
+/* Row-level policies are left out, since they are written to be tested on any row */
+static bool
+conditions_may_fail(PlannerInfo *root, bool params_vary)
+{
+	Scope		scope = {root, params_vary};
+	ListCell   *lc;
+
+	check_stack_depth();
+	for (int rti = 1; rti < root->simple_rel_array_size; rti++)
+	{
+		RelOptInfo *rel = root->simple_rel_array[rti];
+		RangeTblEntry *rte = root->simple_rte_array[rti];
+
+		if (rel == NULL)
+			continue;
+		if (may_fail((Node *) rte->functions, &scope) || may_fail((Node *) rte->values_lists, &scope) || rte->tablefunc != NULL ||
+			(rel->subroot != NULL && level_may_fail(rel->subroot, params_vary || rel->subplan_params != NIL)))
+			return true;
+	}
+
+	/* The arms of a UNION ALL have their outputs here */
+	foreach(lc, root->append_rel_list)
+		if (!OidIsValid(lfirst_node(AppendRelInfo, lc)->parent_reloid) && may_fail((Node *) lfirst_node(AppendRelInfo, lc)->translated_vars, &scope))
+			return true;
+	return may_fail((Node *) root->parse->jointree, &scope) || may_fail(root->parse->havingQual, &scope);
+}
+
+static bool
+level_may_fail(PlannerInfo *root, bool params_vary)
+{
+	Scope		scope = {root, params_vary};
+
+	return conditions_may_fail(root, params_vary) || may_fail((Node *) root->processed_tlist, &scope);
+}
+
+static bool
+has_side_effects(PlannerInfo *root)
+{
+	if (root->parse->commandType != CMD_SELECT || root->rowMarks != NIL || contain_volatile_functions((Node *) root->parse))
+		return true;
+	for (int rti = 1; rti < root->simple_rel_array_size; rti++)
+		if (root->simple_rel_array[rti] != NULL && root->simple_rel_array[rti]->subroot != NULL &&
+			has_side_effects(root->simple_rel_array[rti]->subroot))
+			return true;
+	return false;
+}
+
+/* Making a subquery's plan uses up these parts of what the planner knows of it */
+static bool
+is_planned_once(PlannerInfo *subroot)
+{
+	Query	   *query = subroot->parse;
+
+	return query->hasSubLinks || query->cteList != NIL || query->setOperations != NULL || query->groupingSets != NIL ||
+		(query->hasAggs && query->groupClause == NIL) || subroot->append_rel_list != NIL;
+}
+
+static bool
+scans_repeat(PlannerInfo *root)
+{
+	for (int rti = 1; rti < root->simple_rel_array_size; rti++)
+	{
+		RelOptInfo *rel = root->simple_rel_array[rti];
+		RangeTblEntry *rte = root->simple_rte_array[rti];
+		ListCell   *lc;
+
+		if (rel == NULL)
+			continue;
+		if (rte->relkind == RELKIND_FOREIGN_TABLE || rte->tablesample != NULL || rte->self_reference ||
+			(rel->subroot != NULL && (is_planned_once(rel->subroot) || !scans_repeat(rel->subroot))))
+			return false;
+
+		/* Another extension may not expect its path to become two plans */
+		foreach(lc, rel->pathlist)
+			if (IsA(lfirst(lc), CustomPath))
+				return false;
+	}
+	return true;
+}
+
+/* The caller sees to the outputs */
+bool
+may_plan_twice(PlannerInfo *root)
+{
+	Query	   *query = root->parse;
+	ListCell   *lc;
+
+	if (query->hasTargetSRFs || query->hasWindowFuncs || query->groupingSets != NIL || query->setOperations != NULL ||
+		has_side_effects(root) || !scans_repeat(root))
+		return false;
+	foreach(lc, root->glob->subroots)
+		if (lfirst(lc) != NULL && has_side_effects(lfirst(lc)))
+			return false;
+	return !conditions_may_fail(root, false);
+}

@@ -1,0 +1,218 @@
+/*
+ * Estimates a path's time with its pages in memory.
+ *
+ * A budget sets a walk against its fallback, and the planner's costs are a poor
+ * rate of exchange: they charge a disk read for each page of a small scan, but
+ * spread the reads of a full scan over all its rows. So both are priced afresh
+ * here, from the planner's row counts, with one price for every visit to a page.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/amapi.h"
+#include "miscadmin.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+
+#include "walk/internal.h"
+
+/* An operator takes about 5 ns */
+#define ROW_PRICE (10 * cpu_operator_cost)
+#define INDEX_ENTRY_PRICE (15 * cpu_operator_cost)
+#define DESCENT_PRICE (150 * cpu_operator_cost)
+#define PAGE_PRICE (100 * cpu_operator_cost)
+#define JOIN_ROW_PRICE (15 * cpu_operator_cost)
+
+static Cost
+whole(Work work)
+{
+	return work.startup + work.run;
+}
+
+/* One process's part of a scan, which reads so many rows from so many pages */
+static Work
+scan_work(Path *path, double rows, double pages, Cost index_work, bool is_fixed)
+{
+	double		processes = path->parallel_aware ? path->parallel_workers + 0.5 : 1;
+	Cost		run = (index_work + pages * PAGE_PRICE + rows * (ROW_PRICE + path->parent->baserestrictcost.per_tuple)) / processes;
+
+	return (Work) {.run = run,.fixed = is_fixed ? run : 0,.steps = rows + 1};
+}
+
+static Work
+index_scan_work(PlannerInfo *root, IndexPath *path)
+{
+	RelOptInfo *rel = path->path.parent;
+	double		rows = path->indexselectivity * rel->tuples;
+	Cost		startup;
+	Cost		total;
+	Selectivity selectivity;
+	double		correlation;
+	double		index_pages;
+	double		pages;
+
+	((amcostestimate_function) path->indexinfo->amcostestimate) (root, path, 1, &startup, &total, &selectivity, &correlation, &index_pages);
+	pages = rows + correlation * correlation * (ceil(path->indexselectivity * rel->pages) - rows);
+	if (path->path.pathtype == T_IndexOnlyScan)
+		pages *= 1 - rel->allvisfrac;
+	return scan_work(&path->path, rows, pages, DESCENT_PRICE + rows * INDEX_ENTRY_PRICE, path->indexclauses == NIL);
+}
+
+static Cost
+bitmap_work(Path *path)
+{
+	List	   *parts;
+	Cost		work = 0;
+	ListCell   *lc;
+
+	if (IsA(path, IndexPath))
+		return DESCENT_PRICE + ((IndexPath *) path)->indexselectivity * path->parent->tuples * INDEX_ENTRY_PRICE;
+
+	parts = IsA(path, BitmapAndPath) ? ((BitmapAndPath *) path)->bitmapquals : ((BitmapOrPath *) path)->bitmapquals;
+	foreach(lc, parts)
+		work += bitmap_work(lfirst(lc));
+	return work;
+}
+
+static Work
+bitmap_scan_work(PlannerInfo *root, BitmapHeapPath *path)
+{
+	double		rows;
+	double		pages = compute_bitmap_pages(root, path->path.parent, path->bitmapqual, 1, NULL, &rows);
+	Work		work = scan_work(&path->path, rows, pages, 0, false);
+
+	work.startup = bitmap_work(path->bitmapqual);
+	return work;
+}
+
+/* A node that takes in all its input before it gives a row */
+static Work
+blocking_work(Work input, Cost own, double rows)
+{
+	return (Work) {.startup = whole(input) + own,.run = rows * cpu_operator_cost,.fixed = input.fixed,.steps = rows + 1};
+}
+
+static Work
+unary_work(PlannerInfo *root, Path *path, Path *input, bool streams)
+{
+	Work		work = estimate_work(root, input);
+	Cost		own = Max(path->total_cost - input->total_cost, 0);
+
+	if (!streams)
+		return blocking_work(work, own, path->rows);
+	work.run += own;
+	return work;
+}
+
+static Work
+append_work(PlannerInfo *root, Path *path, List *inputs)
+{
+	Work		sum = {0};
+	ListCell   *lc;
+
+	foreach(lc, inputs)
+	{
+		Work		work = estimate_work(root, lfirst(lc));
+
+		if (IsA(path, MergeAppendPath) && !pathkeys_contained_in(path->pathkeys, ((Path *) lfirst(lc))->pathkeys))
+			work = blocking_work(work, 0, ((Path *) lfirst(lc))->rows);
+		sum = (Work) {sum.startup + work.startup, sum.run + work.run, sum.fixed + work.fixed, sum.steps + work.steps};
+	}
+	return sum;
+}
+
+static Work
+sorted_input(Work work, Path *input, List *sort_keys)
+{
+	return sort_keys == NIL ? work : blocking_work(work, 2 * cpu_operator_cost * input->rows * log2(input->rows + 1), input->rows);
+}
+
+static Work
+join_work(PlannerInfo *root, JoinPath *path)
+{
+	Path	   *outer_path = path->outerjoinpath;
+	Path	   *inner_path = path->innerjoinpath;
+	Work		outer = estimate_work(root, outer_path);
+	Work		inner = estimate_work(root, inner_path);
+	double		pairs = outer_path->rows + inner_path->rows;
+	Work		work;
+
+	if (IsA(path, NestPath))
+	{
+		pairs = outer_path->rows * inner_path->rows;
+		inner.steps *= outer_path->rows;
+		if (!IsA(inner_path, MaterialPath))
+			inner = (Work) {.run = whole(inner) * outer_path->rows,.fixed = inner.fixed,.steps = inner.steps};
+	}
+	else if (IsA(path, MergePath))
+	{
+		outer = sorted_input(outer, outer_path, ((MergePath *) path)->outersortkeys);
+		inner = sorted_input(inner, inner_path, ((MergePath *) path)->innersortkeys);
+	}
+	else
+	{
+		pairs = outer_path->rows;
+		inner = (Work) {.startup = whole(inner) + inner_path->rows * JOIN_ROW_PRICE,.fixed = inner.fixed};
+	}
+
+	work.startup = outer.startup + inner.startup;
+	work.run = outer.run + inner.run + pairs * JOIN_ROW_PRICE;
+	work.fixed = outer.fixed + inner.fixed;
+	work.steps = outer.steps + (may_cut_inner(path->jointype) ? inner.steps : 0);
+	return may_cut_outer(path->jointype) ? work : blocking_work(work, 0, path->path.rows);
+}
+
+/* What a meter cannot stop counts as startup, like the work of parallel workers */
+Work
+estimate_work(PlannerInfo *root, Path *path)
+{
+	check_stack_depth();
+	switch (path->pathtype)
+	{
+		case T_SeqScan:
+			return scan_work(path, path->parent->tuples, path->parent->pages, 0, true);
+		case T_IndexScan:
+		case T_IndexOnlyScan:
+			return index_scan_work(root, (IndexPath *) path);
+		case T_BitmapHeapScan:
+			return bitmap_scan_work(root, (BitmapHeapPath *) path);
+		case T_NestLoop:
+		case T_MergeJoin:
+		case T_HashJoin:
+			return join_work(root, (JoinPath *) path);
+		default:
+			break;
+	}
+
+	switch (nodeTag(path))
+	{
+		case T_AppendPath:
+			return append_work(root, path, ((AppendPath *) path)->subpaths);
+		case T_MergeAppendPath:
+			return append_work(root, path, ((MergeAppendPath *) path)->subpaths);
+		case T_ProjectionPath:
+			return unary_work(root, path, ((ProjectionPath *) path)->subpath, true);
+		case T_IncrementalSortPath:
+		case T_SortPath:
+			return unary_work(root, path, ((SortPath *) path)->subpath, IsA(path, IncrementalSortPath));
+		case T_UpperUniquePath:
+			return unary_work(root, path, ((UpperUniquePath *) path)->subpath, true);
+		case T_GroupPath:
+			return unary_work(root, path, ((GroupPath *) path)->subpath, true);
+		case T_AggPath:
+			return unary_work(root, path, ((AggPath *) path)->subpath, ((AggPath *) path)->aggstrategy == AGG_SORTED);
+		case T_UniquePath:
+			return unary_work(root, path, ((UniquePath *) path)->subpath, false);
+		case T_MaterialPath:
+			return unary_work(root, path, ((MaterialPath *) path)->subpath, false);
+		case T_MemoizePath:
+			return unary_work(root, path, ((MemoizePath *) path)->subpath, false);
+		case T_GatherPath:
+			return unary_work(root, path, ((GatherPath *) path)->subpath, false);
+		case T_GatherMergePath:
+			return unary_work(root, path, ((GatherMergePath *) path)->subpath, false);
+		default:
+			return (Work) {.startup = path->total_cost,.fixed = path->total_cost,.steps = path->rows + 1};
+	}
+}
