@@ -10,47 +10,71 @@ from ..errors import BuildError, CardFileError
 from . import _kernel
 from .column import Column
 from .options import FITS, STRATEGIES, Options
-from .part import Part
+from .part import BUILT, DELETE_TREE, PLACES_RECORD, RECORD, VIEW_BASE, VIEW_RECORD, Part
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Mapping
 
 MAGIC = b"\x89SSCARD\n"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The images of a stored card. A view names one by its number here.
+FOLDS = ("none", "lower", "upper")
 
 # Magic, format version, the CRC-32 of all that follows this envelope, the file's size.
 _ENVELOPE = struct.Struct("<8sIIQ")
 # In the order of Options' parameters.
 _OPTIONS = struct.Struct("<QI?QIB?BQQB?")
-# NULLs, unsampled rows, changed rows, parts.
+# NULLs, unsampled rows, changed rows, records.
 _COUNTS = struct.Struct("<QQQI")
-# Role, size.
-_PART = struct.Struct("<BI")
 
 HEADER_SIZE = _ENVELOPE.size + _OPTIONS.size + _COUNTS.size
-PART_OVERHEAD = _PART.size
 
 _REMEDY = "copy it again or rebuild the card"
 
 
 def size_of(parts: list[Part]) -> int:
-    return HEADER_SIZE + sum(PART_OVERHEAD + part.size for part in parts)
+    return HEADER_SIZE + sum(part.size for part in parts)
+
+
+def version_of(parts: list[Part]) -> int:
+    """The oldest format that holds them, so that earlier releases read what they can."""
+    return 2 if any(kind > DELETE_TREE for part in parts for kind, _ in part.records) else 1
 
 
 def to_bytes(column: Column) -> bytes:
+    records = [record for part in column.parts for record in part.records]
     chunks: list[bytes | memoryview] = [
         _pack_options(column.options),
-        _COUNTS.pack(column.nulls, column.unsampled, column.changed_rows, len(column.parts)),
+        _COUNTS.pack(column.nulls, column.unsampled, column.changed_rows, len(records)),
     ]
-    for part in column.parts:
-        chunks += [_PART.pack(part.role, part.size), part.data]
+    for kind, data in records:
+        chunks += [RECORD.pack(kind, len(data)), data]
     body = b"".join(chunks)
     size = _ENVELOPE.size + len(body)
-    return _ENVELOPE.pack(MAGIC, FORMAT_VERSION, zlib.crc32(body), size) + body
+    return _ENVELOPE.pack(MAGIC, version_of(column.parts), zlib.crc32(body), size) + body
 
 
-def from_bytes(data: memoryview, name: str, *, verify: bool = True) -> Column:
-    """The column goes on reading from `data`. Errors call it `name`."""
+def from_bytes(
+    data: memoryview,
+    name: str,
+    *,
+    images: Mapping[str, bytes | memoryview] | None = None,
+    verify: bool = True,
+) -> Column:
+    """The column goes on reading from `data`, and its views from `images`. Errors say `name`."""
     body = _open_envelope(data, name, verify)
     try:
-        return _read_column(body)
+        nulls, unsampled, changed_rows, _ = _COUNTS.unpack_from(body, _OPTIONS.size)
+        parts = [
+            _open_view(record, images or {}, name)
+            if kind == VIEW_RECORD
+            else Part(record, kind, places)
+            for kind, record, places in _read_records(body)
+        ]
+        return Column(_unpack_options(body), parts, nulls, unsampled, changed_rows)
+    except CardFileError:
+        raise
     except (ValueError, IndexError, struct.error, BuildError):
         raise CardFileError(f"{name} is damaged: it contradicts itself; {_REMEDY}") from None
 
@@ -106,16 +130,35 @@ def _open_envelope(data: memoryview, name: str, verify: bool) -> memoryview:
     return body
 
 
-def _read_column(body: memoryview) -> Column:
-    nulls, unsampled, changed_rows, part_count = _COUNTS.unpack_from(body, _OPTIONS.size)
-    parts, offset = [], _OPTIONS.size + _COUNTS.size
-    for _ in range(part_count):
-        role, size = _PART.unpack_from(body, offset)
-        offset += _PART.size + size
-        parts.append(Part(body[offset - size : offset], role))
+def _read_records(body: memoryview) -> list[tuple[int, memoryview, memoryview]]:
+    """Each part's kind and record, with the places that may follow it."""
+    records: list[tuple[int, memoryview, memoryview]] = []
+    offset = _OPTIONS.size + _COUNTS.size
+    for _ in range(_COUNTS.unpack_from(body, _OPTIONS.size)[-1]):
+        kind, size = RECORD.unpack_from(body, offset)
+        offset += RECORD.size + size
+        record = body[offset - size : offset]
+        if kind == PLACES_RECORD:
+            records[-1] = (*records[-1][:2], record)
+        else:
+            records.append((kind, record, body[:0]))
     if offset != len(body):
-        raise ValueError("the parts do not fill the file")
-    return Column(_unpack_options(body), parts, nulls, unsampled, changed_rows)
+        raise ValueError("the records do not fill the file")
+    return records
+
+
+def _open_view(view: memoryview, images: Mapping[str, bytes | memoryview], name: str) -> Part:
+    fold, number = VIEW_BASE.unpack_from(view)
+    if FOLDS[fold] not in images:
+        raise CardFileError(
+            f"{name} is one image of a stored card, and leans on another;"
+            " get a whole card with `sscard export`"
+        )
+    base = _open_envelope(memoryview(images[FOLDS[fold]]), name, verify=False)
+    kind, data, places = _read_records(base)[number]
+    if kind != BUILT:
+        raise ValueError("a view is of no built part")
+    return Part(data, BUILT, places, view)
 
 
 def _pack_options(options: Options) -> bytes:

@@ -6,10 +6,17 @@ import struct
 
 from ..errors import CardFileError
 from . import _kernel
-from .globs import ANY_RUN, ROW_END
+from .globs import ANY_RUN, ROW_END, decode, encode
 
 # What a part's rows are to the column. The two trees are still open to further changes.
-BUILT, INSERTED, DELETED, INSERT_TREE, DELETE_TREE = ROLES = range(5)
+# The last two mend views: rows as a view wrongly folds them, and as they should be.
+BUILT, INSERTED, DELETED, INSERT_TREE, DELETE_TREE, MISFOLDED, REFOLDED = ROLES = range(7)
+# A file's record is a part in one of the roles, or one of these.
+VIEW_RECORD, PLACES_RECORD = 16, 17
+# Its kind and its size.
+RECORD = struct.Struct("<BI")
+# What a view is of: an image by its fold, and a part of it.
+VIEW_BASE = struct.Struct("<BI")
 
 # The kernel's sequences in the order of kernel.h, then the row sample.
 SECTIONS = (
@@ -30,22 +37,60 @@ HEADER = struct.Struct(f"<6I{len(SECTIONS)}I")
 
 
 class Part:
-    def __init__(self, data: bytes | memoryview, role: int = BUILT) -> None:
-        """Raises ValueError or struct.error for bytes that are no part."""
+    def __init__(
+        self,
+        data: bytes | memoryview,
+        role: int = BUILT,
+        places: bytes | memoryview = b"",
+        view: bytes | memoryview = b"",
+    ) -> None:
+        """With a `view`, the data and places are another image's, and are read as it folds them.
+
+        Raises ValueError or struct.error for bytes that are no part.
+        """
         fields: tuple[int, ...] = HEADER.unpack_from(data)
-        self.rows, self.characters, self.text_bytes = fields[:3]
-        self.epsilon = fields[3]
+        self.rows, self.characters, self.text_bytes, self.epsilon = fields[:4]
         self.data = memoryview(data)
         self.role = role
-        self.sign = -1 if role in (DELETED, DELETE_TREE) else 1
+        self.places = places
+        self.view = view
         if role not in ROLES:
             raise ValueError("a part has no known role")
-        self.index = _kernel.Index(self.data)
-        self.sample = self.data[len(data) - fields[-1] :]
+        self.sign = -1 if role in (DELETED, DELETE_TREE, MISFOLDED) else 1
+        self.is_change = role not in (BUILT, MISFOLDED, REFOLDED)
+        folding = [memoryview(view)[VIEW_BASE.size :]] if view else []
+        self.index = _kernel.Index(self.data, *folding)
+        self._sample: bytes | memoryview = self.data[len(data) - fields[-1] :]
+        self._sample_is_folded = not view
+
+    @property
+    def records(self) -> list[tuple[int, bytes | memoryview]]:
+        """What a file holds of it, by kind."""
+        if self.view:
+            return [(VIEW_RECORD, self.view)]
+        places = [(PLACES_RECORD, self.places)] if self.places else []
+        return [(self.role, self.data), *places]
 
     @property
     def size(self) -> int:
-        return len(self.data)
+        return sum(RECORD.size + len(data) for _, data in self.records)
+
+    @property
+    def alphabet(self) -> list[int]:
+        return memoryview(self.index.alphabet()).cast("I").tolist()
+
+    @property
+    def sample(self) -> bytes | memoryview:
+        """Random rows of an approximate part, each with its ROW_END."""
+        if not self._sample_is_folded:
+            folds = dict(zip(Part(self.data).alphabet, self.alphabet, strict=True))
+            rows = bytes(self._sample).split(ROW_END)
+            try:
+                self._sample = ROW_END.join(encode(decode(row).translate(folds)) for row in rows)
+            except UnicodeError:
+                raise _damaged("its sample is no text") from None
+            self._sample_is_folded = True
+        return self._sample
 
     def read_rows(self) -> list[bytes]:
         """Every row of an exact part."""
@@ -57,4 +102,8 @@ class Part:
         try:
             return self.index.read_rows(piece, limit, effort)
         except ValueError as error:
-            raise CardFileError(f"the card is damaged: {error}; rebuild it") from None
+            raise _damaged(str(error)) from None
+
+
+def _damaged(cause: str) -> CardFileError:
+    return CardFileError(f"the card is damaged: {cause}; rebuild it")

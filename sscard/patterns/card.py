@@ -115,9 +115,9 @@ class Card:
         """What the card holds and how it is stored; docs/library.md lists the keys."""
         column = column_of(self)
         limit, size = column.options.max_size, file.size_of(column.parts)
-        alphabet = {c for part in column.parts for c in memoryview(part.index.alphabet()).cast("I")}
+        alphabet = {character for part in column.parts for character in part.alphabet}
         return {
-            "format_version": file.FORMAT_VERSION,
+            "format_version": file.version_of(column.parts),
             "rows": self.rows,
             "nulls": column.nulls,
             "text_bytes": column.text_bytes,
@@ -148,13 +148,6 @@ def column_of(card: Card) -> Column:
         assert card._updater is not None
         card._column = card._updater.column()
     return card._column
-
-
-def mark_as_sample(card: Card, rows: int, nulls: int) -> None:
-    """Declare a new card to be of a uniform sample, from a column with this many rows and NULLs."""
-    column = column_of(card)
-    unsampled = max(rows - nulls - sum(part.rows for part in column.parts), 0)
-    card._column = Column(column.options, column.parts, nulls, unsampled)
 
 
 def build(

@@ -1,62 +1,164 @@
-"""A stored card is up to three card files, its images: of the text, its lower() and its upper()."""
+"""A stored card is up to three images: of the text, its lower() and its upper().
 
+An image is a card file. It may also hold the places of rows, and read another image's parts,
+unless the database is still at release 0.1.0, whose SQL takes each image for a whole card.
+"""
+
+import random
 from collections import Counter
-from collections.abc import Mapping
-from itertools import zip_longest
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from itertools import compress
 from typing import Any, TypeAlias
 
-import sscard
-from sscard.errors import BuildError
-from sscard.patterns.card import mark_as_sample
+from sscard.card import _kernel, file
+from sscard.card.building import spool as limits
+from sscard.card.building.folds import Source, build_folds
+from sscard.card.building.sequences import numbers, to_array
+from sscard.card.building.updates import Updater
+from sscard.card.column import Column
+from sscard.card.globs import ROW_END
+from sscard.card.options import choose
+from sscard.card.part import Part
+from sscard.errors import BuildError, CardFileError
+from sscard.patterns.card import Card
 from sscard.server.spool import Spool, read_frames, read_values
 
 Images: TypeAlias = dict[str, bytes]
 Options: TypeAlias = Mapping[str, Any]
 
-FOLDS = ("none", "lower", "upper")
+FOLDS = file.FOLDS
 
 _LIBRARY_OPTIONS = ("max_size", "preset", "epsilon", "memory_limit")
 
 
 def build_images(spool: Spool, options: Options) -> Images:
-    """Build the images from the frames of sscard._scan."""
-    images: Images = {}
-    for fold in _folds_needed(spool, options):
-        if fold != "none" and _changes_nothing(spool, fold):
-            images[fold] = images["none"]
-        else:
-            images[fold] = _build(spool, fold, options)
-    return images
+    """Build the images from the frames of a scan."""
+    given = {name: options.get(name) for name in _LIBRARY_OPTIONS}
+    chosen = choose(given.pop("preset"), **given)
+    scan = _Scan(spool)
+    folds = {fold: partial(scan.text, fold) for fold in _folds_needed(spool, options)}
+    modern = bool(options.get("places"))
+    places = scan.places if modern and scan.has_places() else None
+    built = build_folds(Source(folds, places, scan.size, scan.longest), chosen, views=modern)
+
+    unsampled = max(scan.rows - scan.nulls - sum(part.rows for part in built["none"]), 0)
+    return {
+        fold: file.to_bytes(Column(chosen, parts, scan.nulls, unsampled))
+        for fold, parts in built.items()
+    }
 
 
 def update_images(spool: Spool, options: Options) -> Images:
-    """Apply the frames of sscard._take_changes to the images in the frames "old <fold>"."""
+    """Apply the frames of logged changes to the images in the frames "old <fold>".
+
+    Raises BuildError where the card must be built anew.
+    """
     images = {fold: image for fold in FOLDS for image in read_frames(spool, f"old {fold}")}
     if not images.keys() >= set(_folds_needed(spool, options)):
         raise BuildError("the new rows need a case folding that it lacks")
-    return {fold: _update(image, _net_changes(spool, fold)) for fold, image in images.items()}
+    columns = _open(images)
+    keep_built = any(file.version_of(column.parts) > 1 for column in columns.values())
+    return {
+        fold: _update(Updater(column, keep_built=keep_built), _net_changes(spool, fold))
+        for fold, column in columns.items()
+    }
 
 
 def describe(images: Mapping[str, bytes | memoryview]) -> dict[str, dict[str, Any]]:
     """Each image's `Card.info()`, and `has_places`. Raises CardFileError for any damage."""
     return {
-        fold: sscard.Card.from_bytes(image).info() | {"has_places": False}
-        for fold, image in images.items()
+        fold: Card(column).info() | {"has_places": any(part.places for part in column.parts)}
+        for fold, column in _open(images).items()
     }
 
 
 def standalone(images: Mapping[str, bytes | memoryview]) -> bytes:
     """The card file of the plain text, without places."""
-    return sscard.Card.from_bytes(images["none"]).to_bytes()
+    if "none" not in images:
+        raise CardFileError("the stored card lacks the image of its text; rebuild it")
+    column = _open({"none": images["none"]})["none"]
+    column.parts = [Part(part.data, part.role) for part in column.parts]
+    return file.to_bytes(column)
 
 
-def _build(spool: Spool, fold: str, options: Options) -> bytes:
-    keywords = {name: options[name] for name in _LIBRARY_OPTIONS if name in options}
-    card = sscard.build(read_values(spool, fold), **keywords)
-    # Only the scan of a large table, which may have been sampled, comes with counts.
-    for rows, nulls in zip(read_values(spool, "rows"), read_values(spool, "nulls"), strict=True):
-        mark_as_sample(card, int(rows or 0), int(nulls or 0))
-    return card.to_bytes()
+class _Scan:
+    """The values of a scan's frames that are not NULL, or a sample if they are too many."""
+
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
+        self.rows = self.nulls = self.size = self.longest = 0
+        for frame in read_frames(spool, "none"):
+            rows, longest = _kernel.count_rows(frame, b"\0")
+            self.rows += rows
+            self.nulls += frame.split(b"\0").count(b"") - 1 if _has_nulls(frame) else 0
+            self.size += len(frame) - rows
+            self.longest = max(self.longest, longest - 1)
+        limits.check_row_size(self.longest, "a row")
+        self._scanned = self.rows
+
+        # Compression can hide from the server how much text a table holds.
+        self._share = 1.0
+        if self.size > limits.MAX_TEXT_BYTES:
+            self._share = limits.MAX_TEXT_BYTES / 2 / self.size
+            self.size = sum(map(len, self.text("none")))
+        # Only the scan of a large table, which may have been sampled, comes with counts.
+        counts = read_values(spool, "rows"), read_values(spool, "nulls")
+        for total, nulls in zip(*counts, strict=True):
+            self.rows, self.nulls = int(total or 0), int(nulls or 0)
+
+    def text(self, fold: str) -> Iterator[bytes]:
+        """Chunks of rows, each followed by ROW_END."""
+        for frame, kept in self._frames(fold):
+            if not frame.isascii():
+                _check_text(frame)
+            if kept is not None:
+                frame = b"\0".join([*compress(frame.split(b"\0"), kept), b""])
+            if frame:
+                yield frame[1:-1].replace(b"\0=", ROW_END) + ROW_END
+
+    def has_places(self) -> bool:
+        size = sum(map(len, read_frames(self._spool, "place")))
+        if size not in (0, 8 * self._scanned):
+            raise BuildError(f"the scan gave {size // 8} places for {self._scanned} rows")
+        return size > 0
+
+    def places(self) -> Iterator[bytes]:
+        frames, held = read_frames(self._spool, "place"), bytearray()
+        for frame, kept in self._frames("none"):
+            size = 8 * frame.count(0)
+            while len(held) < size:
+                held += next(frames)
+            places = bytes(held[:size])
+            del held[:size]
+            yield places if kept is None else to_array(compress(numbers(places), kept))
+
+    def _frames(self, fold: str) -> Iterator[tuple[bytes, Iterable[object] | None]]:
+        """With each frame, which of its values are kept, unless all are. Every fold agrees."""
+        draw = random.Random(0).random
+        for frame in read_frames(self._spool, fold):
+            if self._share < 1:
+                yield frame, [value and draw() < self._share for value in frame.split(b"\0")]
+            else:
+                yield frame, frame.split(b"\0") if _has_nulls(frame) else None
+
+
+def _has_nulls(frame: bytes) -> bool:
+    return frame.startswith(b"\0") or frame.find(b"\0\0") >= 0
+
+
+def _check_text(frame: bytes) -> None:
+    try:
+        frame.decode()
+    except UnicodeDecodeError as error:
+        raise BuildError(f"a row is not valid UTF-8 ({error.reason}); mend it") from None
+
+
+def _open(images: Mapping[str, bytes | memoryview]) -> dict[str, Column]:
+    return {
+        fold: file.from_bytes(memoryview(image).cast("B"), "the card", images=images)
+        for fold, image in images.items()
+    }
 
 
 def _folds_needed(spool: Spool, options: Options) -> tuple[str, ...]:
@@ -64,11 +166,6 @@ def _folds_needed(spool: Spool, options: Options) -> tuple[str, ...]:
         return FOLDS[:1]
     unmirrored = any(b"=" in frame for frame in read_frames(spool, "unmirrored"))
     return FOLDS if unmirrored else FOLDS[:2]
-
-
-def _changes_nothing(spool: Spool, fold: str) -> bool:
-    pairs = zip_longest(read_frames(spool, "none"), read_frames(spool, fold))
-    return all(plain == folded for plain, folded in pairs)
 
 
 def _net_changes(spool: Spool, fold: str) -> Counter[str | None]:
@@ -81,10 +178,10 @@ def _net_changes(spool: Spool, fold: str) -> Counter[str | None]:
     return changes
 
 
-def _update(image: bytes, changes: Counter[str | None]) -> bytes:
-    card = sscard.Card.from_bytes(image)
-    card.delete((-changes).elements())
-    card.insert((+changes).elements())
+def _update(updater: Updater, changes: Counter[str | None]) -> bytes:
+    updater.change((-changes).elements(), -1)
+    updater.change((+changes).elements(), 1)
+    card = Card(updater.column())
     if card.info()["needs_rebuild"]:
         raise BuildError("they have outgrown its max_size")
     return card.to_bytes()

@@ -15,7 +15,7 @@ def use_kernel(path):
     spec = importlib.util.spec_from_file_location("sscard.card._kernel", path)
     kernel = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     real_index = kernel.Index
-    kernel.Index = lambda part: real_index(bytearray(part))
+    kernel.Index = lambda *records: real_index(*map(bytearray, records))
 
 
 def forge(data, generator):

@@ -19,7 +19,7 @@ class Draw(ctypes.Structure):
 
 
 def compile_library(path):
-    sources = [c for c in KERNEL.glob("*.c") if c.stem not in ("module", "mapping")]
+    sources = KERNEL.glob("*.c")
     flags = ["-shared", "-fPIC", "-O1", "-ffp-contract=off", "-Wl,--no-undefined"]
     subprocess.run(["gcc", *flags, *sources, "-lm", "-o", path], check=True)
     return load_library(path)

@@ -10,7 +10,6 @@ import pytest
 
 import sscard
 from sscard.card.building import spool
-from sscard.patterns.card import mark_as_sample
 from tests.card.samples import mean_q_error_on_words, sentences
 
 SMALL_MEMORY = 1 << 20
@@ -80,13 +79,6 @@ def test_past_the_text_limit_a_sample_is_built_and_bounds_widen(rows, monkeypatc
     assert not card.info()["exact"]
     assert mean_q_error_on_words(card, rows) < 1.5
     assert card.estimate("%").rows == pytest.approx(len(rows))
-
-
-def test_a_sample_taken_elsewhere(rows):
-    card = sscard.build(rows[::2])
-    mark_as_sample(card, rows=len(rows) + 7, nulls=7)
-    assert (card.rows, card.info()["sample_fraction"]) == (len(rows) + 7, 0.5)
-    assert mean_q_error_on_words(card, rows) < 1.3
 
 
 @pytest.mark.parametrize(

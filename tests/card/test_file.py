@@ -75,7 +75,7 @@ def test_every_changed_byte_is_refused(data):
 
 
 def test_other_files_are_told_apart(data):
-    newer = data[:8] + struct.pack("<I", 2) + data[12:]
+    newer = data[:8] + struct.pack("<I", 3) + data[12:]
     for content, message in (newer, "upgrade"), (data + b"x", "damaged"), (b"a,b\n", "not a card"):
         with pytest.raises(sscard.CardFileError, match=message):
             sscard.Card.from_bytes(content)

@@ -28,7 +28,7 @@ def test_no_card_or_pattern_reads_out_of_bounds(tmp_path, flags):
     kernel = tmp_path / "_kernel.so"
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     include = "-I" + sysconfig.get_paths()["include"]
-    sources = KERNEL.glob("*.c")
+    sources = KERNEL.rglob("*.c")
     run(
         "gcc", "-shared", "-fPIC", "-O1", "-g", *sanitizers, *flags, include, *sources, "-o", kernel
     )

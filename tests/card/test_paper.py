@@ -10,12 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sscard
-from sscard.card.building.bwt import join_sorted, sort_shifts
-from sscard.card.building.pushup import assign_buckets
-from sscard.card.building.ranks import fit_lines, fit_spline
-from sscard.card.building.repeats import Repeats
+from sscard.card.building.bwt import Shifts
+from sscard.card.building.lines import fit_lines
+from sscard.card.building.pushup import assign_buckets, sorted_triples
 from sscard.card.building.tree import TreeGrower
-from sscard.card.globs import ANY_RUN, encode
+from sscard.card.globs import ANY_RUN, ROW_END, encode
 from sscard.patterns.card import column_of
 from tests.card import oracle
 from tests.card.samples import columns, q_error, quick, sentences
@@ -31,14 +30,12 @@ class Built:
     """The builder's stages, in the oracle's terms."""
 
     def __init__(self, rows, height=1, segment_size=1):
-        self.shifts = sort_shifts(join_sorted([encode(row) for row in rows]))
-        self.codes = [oracle.END, *self.shifts.alphabet.tolist()]
-        self.keys = self.shifts.triples()
+        self.shifts = Shifts(b"".join(encode(row) + ROW_END for row in rows))
+        self.shifts.sort()
+        self.codes = [oracle.END, *self.shifts.alphabet]
+        self.keys = sorted_triples(self.shifts)
         self.positions = (self.keys & ((1 << self.shifts.shift) - 1)).tolist()
-        repeats = Repeats(self.shifts)
-        self.tree = TreeGrower(self.shifts, repeats.shared, repeats.lengths).grow(
-            height, segment_size
-        )
+        self.tree = TreeGrower(self.shifts).grow(height, segment_size)
         self.paths = [()]
         for parent, symbol in zip(self.tree.parent[1:], self.tree.symbol[1:], strict=True):
             self.paths.append((*self.paths[parent], self.codes[symbol]))
@@ -73,11 +70,12 @@ class Built:
 
     def greatest_error(self, knots, matrix):
         errors = []
+        keys, ranks = (np.frombuffer(values, np.int64) for values in (knots.keys, knots.ranks))
         for symbol, character in enumerate(self.codes):
-            own = knots.keys >> self.shifts.shift == symbol
+            own = keys >> self.shifts.shift == symbol
             floor, ceiling = self.shifts.starts[symbol : symbol + 2]
-            x = [0, *(knots.keys[own] - (symbol << self.shifts.shift)), len(matrix)]
-            y = [floor, *knots.ranks[own], ceiling]
+            x = [0, *(keys[own] - (symbol << self.shifts.shift)), len(matrix)]
+            y = [floor, *ranks[own], ceiling]
             assert x == sorted(set(x))
             assert y == sorted(y)
             for at in range(len(matrix) + 1):
@@ -120,8 +118,8 @@ def test_pushup_gives_each_triple_the_papers_node(rows, shape, min_triples):
 @given(columns, tree_shapes, st.integers(1, 4), st.booleans())
 def test_spline_is_within_epsilon_at_every_position(rows, shape, epsilon, by_bucket):
     built, matrix = Built(rows, *shape), oracle.sorted_shifts(rows)
-    forced = built.buckets(3).forced_knots() if by_bucket else None
-    knots = fit_spline(built.keys, len(matrix), epsilon, forced)
+    forced = built.buckets(3).forced_knots() if by_bucket else b""
+    knots = built.shifts.fit_ranks(epsilon, forced)
     assert built.greatest_error(knots, matrix) <= epsilon + 1e-9
 
 

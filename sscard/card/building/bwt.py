@@ -1,98 +1,67 @@
-"""The Burrows-Wheeler transform of many rows (the paper's section 3.1)."""
-
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
-from pydivsufsort import divsufsort
+"""The Burrows-Wheeler transform of many rows (the paper's section 3.1), and its functions."""
 
 from .. import _kernel
-from ..globs import ROW_END
+from .sequences import numbers, pack, pack_counts, pack_totals, to_array
 
-Integers = NDArray[np.int64]
+# The pattern lengths that get a spline of repeats. The tree holds every single character's rows.
+_REPEAT_LENGTHS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 64, 255)
 
-_SLICE = 1 << 18
+
+class Knots:
+    """The learned rank functions (the paper's section 4.2), as broken lines."""
+
+    def __init__(self, keys: bytes, ranks: bytes, epsilon: int) -> None:
+        self.keys = keys
+        # Counted through all symbols, so a rank is the position that it leads to.
+        self.ranks = ranks
+        # The greatest error at any position.
+        self.epsilon = epsilon
+
+    def sections(self) -> dict[str, bytes]:
+        return {"rank_keys": pack(self.keys), "rank_totals": pack_totals(self.ranks)}
 
 
-@dataclass
 class Shifts:
-    """The cyclic shifts of every row, in the order of the paper's enhanced comparator."""
+    """The cyclic shifts of every row. All but the attributes set here need `sort` first."""
 
-    alphabet: Integers  # code points; symbol s + 1 stands for alphabet[s], and 0 ends a row
-    starts: Integers  # each symbol's first position, then the number of positions
-    text: NDArray[np.uint32]  # the sorted rows as symbols, each with its terminator
-    suffixes: NDArray[np.int32]  # where in the text the shift at each position starts
+    def __init__(self, rows: bytes) -> None:
+        """Each row is followed by ROW_END."""
+        self.kernel = _kernel.Shifts(rows)
+        alphabet, starts = (memoryview(found).cast("I") for found in self.kernel.symbols())
+        # Symbol s + 1 stands for the code point alphabet[s], and 0 ends a row.
+        self.alphabet: list[int] = alphabet.tolist()
+        # Each symbol's first position, then the number of positions.
+        self.starts: list[int] = starts.tolist()
+        self.rows = self.starts[1]
+        self.positions = self.starts[-1]
+        self.text_bytes = len(rows) - self.rows
+        # A key is symbol << shift | position.
+        self.shift = self.positions.bit_length()
+        self._charges = b"", b""
 
-    @property
-    def positions(self) -> int:
-        return len(self.text)
+    def sort(self) -> None:
+        self._charges = self.kernel.sort()
 
-    @property
-    def shift(self) -> int:
-        """A key is symbol << shift | position."""
-        return self.positions.bit_length()
+    def exact_ranks(self) -> dict[str, bytes]:
+        return {"rank_keys": self.kernel.pack_keys()}
 
-    def triples(self) -> Integers:
-        """The L-triples as sorted keys: index i has the rank i - starts[symbol]."""
-        keys = np.empty(self.positions, np.int64)
-        _kernel.sort_triples(self.text, self.suffixes, self.starts, keys)
-        return keys
+    def exact_repeats(self) -> dict[str, bytes]:
+        positions, charges = self._charges
+        return {"repeat_keys": pack(positions), "repeat_totals": pack_counts(numbers(charges))}
 
+    def fit_ranks(self, epsilon: int, forced: bytes = b"") -> Knots:
+        return Knots(*self.kernel.fit_ranks(epsilon, forced), epsilon)
 
-def join_sorted(rows: list[bytes]) -> bytes:
-    """The rows as `sort_shifts` takes them. Empties the list, to free its memory."""
-    rows.sort()
-    rows.append(b"")
-    # In slices, since join takes 80 bytes for each item.
-    slices = (rows[start : start + _SLICE] for start in range(0, len(rows), _SLICE))
-    joined = ROW_END.join(map(ROW_END.join, slices))
-    rows.clear()
-    return joined
+    def fit_repeats(self, epsilon: int) -> dict[str, bytes]:
+        """A spline of the repeats for each length.
 
-
-def sort_shifts(joined: bytes) -> Shifts:
-    """One suffix sort gives the comparator's order, since the rows are sorted.
-
-    Shifts that tie up to their terminators go on into their own rows' starts, and so sort as
-    their rows do. Suffixes go on into the following rows, which sort in that same order; a high
-    mark after the last row keeps it last.
-    """
-    encoded = np.frombuffer(joined, np.uint8)
-    # Adding one keeps UTF-8 in code point order, and wraps ROW_END around to the lowest byte.
-    marked = np.append(encoded + np.uint8(1), np.uint8(0xFF))
-    # OpenMP's workers end with this thread. Left alive, they would hang a build after a fork.
-    with ThreadPoolExecutor(1) as pool:
-        sorting = pool.submit(divsufsort, marked)
-        is_start = (encoded & 0xC0) != 0x80
-        is_ascii = marked[:-1].max() <= 0x80
-        codes = marked[:-1] if is_ascii else _codes(joined, encoded[is_start] == ROW_END[0])
-        alphabet, starts, text = _to_symbols(codes)
-        del codes
-        suffixes = sorting.result()[:-1]
-    if not is_ascii:
-        character_at = np.cumsum(is_start, dtype=np.int32) - np.int32(1)
-        suffixes = character_at[suffixes[is_start[suffixes]]]
-    return Shifts(alphabet, starts, text, suffixes)
-
-
-def _codes(joined: bytes, is_terminator: NDArray[np.bool_]) -> NDArray[np.uint32]:
-    """Each code point plus one, and 0 for the terminators."""
-    text = joined.replace(ROW_END, b"\n").decode("utf-8", "surrogatepass")
-    code_points = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
-    codes: NDArray[np.uint32] = code_points + np.uint32(1)
-    codes[is_terminator] = 0
-    return codes
-
-
-def _to_symbols(
-    codes: NDArray[np.uint32] | NDArray[np.uint8],
-) -> tuple[Integers, Integers, NDArray[np.uint32]]:
-    """The alphabet, each symbol's start, and the codes as symbols."""
-    # In slices, since bincount first copies its input to int64.
-    counts = np.zeros(int(codes.max()) + 1, np.int64)
-    for start in range(0, len(codes), _SLICE):
-        counts += np.bincount(codes[start : start + _SLICE], minlength=len(counts))
-    used = np.flatnonzero(counts)
-    symbol_of = np.cumsum(counts > 0, dtype=np.uint32) - np.uint32(1)
-    return used[1:] - 1, np.concatenate([[0], np.cumsum(counts[used])]), symbol_of[codes]
+        The exact charges will not do on an approximate range: a step past its edge can take in
+        the charge of a whole parent node. These counts rise by one a position at most.
+        """
+        (keys, totals), starts = self.kernel.fit_repeats(epsilon, to_array(_REPEAT_LENGTHS))
+        return {
+            "repeat_lengths": pack(_REPEAT_LENGTHS),
+            "repeat_starts": pack_totals(starts),
+            "repeat_keys": pack(keys),
+            "repeat_totals": pack_totals(totals),
+        }

@@ -1,22 +1,36 @@
-"""Packs integer arrays into the kernel's sequences."""
+"""Packs numbers into the kernel's sequences. An array of them is bytes, of native uint64."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+import struct
+from array import array
+from collections.abc import Iterable
+from itertools import accumulate
 
 from .. import _kernel
 
 
-def pack(values: ArrayLike) -> bytes:
+def to_array(values: Iterable[int]) -> bytes:
+    return values if isinstance(values, bytes) else array("Q", values).tobytes()
+
+
+def numbers(values: bytes) -> memoryview:
+    return memoryview(values).cast("Q")
+
+
+def pack(values: Iterable[int]) -> bytes:
     """The values must rise strictly."""
-    return _kernel.pack(np.ascontiguousarray(values, np.int64))
+    return _kernel.pack(to_array(values), False)
 
 
-def pack_totals(values: ArrayLike) -> bytes:
+def pack_totals(values: Iterable[int]) -> bytes:
     """The values may stay level; the kernel takes the added index off again."""
-    totals = np.asarray(values, np.int64)
-    return pack(totals + np.arange(len(totals)))
+    return _kernel.pack(to_array(values), True)
 
 
-def pack_counts(counts: ArrayLike) -> bytes:
+def pack_counts(counts: Iterable[int]) -> bytes:
     """Positive counts, as their running sum from 0."""
-    return pack(np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]))
+    return pack(accumulate(counts, initial=0))
+
+
+def with_sizes(first: bytes, second: bytes) -> bytes:
+    """Two sequences after their sizes."""
+    return struct.pack("<II", len(first), len(second)) + first + second

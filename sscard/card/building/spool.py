@@ -7,12 +7,14 @@ from types import TracebackType
 from typing import IO, Self
 
 from ...errors import BuildError
+from .. import _kernel
 from ..globs import ROW_END, encode, fold
 
 MAX_ROW_BYTES = 16 << 20
 # Past this much text, a build keeps a uniform sample of at least half as much.
 MAX_TEXT_BYTES = 512 << 20
 _BATCH_BYTES = 1 << 20
+_SLICE = 1 << 16
 
 
 class Spool:
@@ -44,52 +46,101 @@ class Spool:
     def add_text(self, rows: Iterable[str | None], fold_case: bool) -> None:
         if isinstance(rows, str | bytes):
             raise BuildError("rows must be an iterable of strings, not one string; use [text]")
-        batch: list[bytes] = []
+        batch: list[str] = []
         size = 0
         for number, row in enumerate(rows, 1):
-            if row is None:
+            if isinstance(row, str):
+                batch.append(row)
+                size += len(row) + 1
+                if size > _BATCH_BYTES:
+                    check_row_size(len(encode(row)), f"row {number}")
+                    self.add_joined(_join(batch, fold_case))
+                    batch, size = [], 0
+            elif row is None:
                 self.nulls += 1
-                continue
-            if not isinstance(row, str):
+            else:
                 raise BuildError(
                     f"row {number} is of type {type(row).__name__}; give each row as str or None"
                 )
-            text = encode(fold(row) if fold_case else row)
-            batch.append(text)
-            size += len(text) + 1
-            if size > _BATCH_BYTES:
-                if len(text) > MAX_ROW_BYTES:
-                    raise BuildError(
-                        f"row {number} has {len(text)} bytes, and the limit is 16 MB;"
-                        " leave it out, or build the card on the start of each row"
-                    )
-                self.add(batch)
-                batch, size = [], 0
-        self.add(batch)
+        self.add_joined(_join(batch, fold_case))
 
     def add(self, rows: list[bytes]) -> None:
+        # In slices, since join takes 80 bytes for each item.
+        for start in range(0, len(rows), _SLICE):
+            self.add_joined(ROW_END.join([*rows[start : start + _SLICE], b""]))
+
+    def chunks(self) -> Iterator[bytes]:
+        """The rows in order, some whole rows at a time."""
+        return _read_chunks(self._file)
+
+    def add_joined(self, rows: bytes) -> None:
         self._write(rows, self._kept_share)
         while self._sample_above is not None and self.size > self._sample_above:
             self._halve()
 
-    def blocks(self, size: int = _BATCH_BYTES) -> Iterator[list[bytes]]:
-        """The rows in order, in lists of about `size` bytes of text."""
-        return _read_blocks(self._file, size)
-
-    def _write(self, rows: list[bytes], share: float) -> None:
-        kept = rows if share == 1 else [row for row in rows if self._random() < share]
-        self.unsampled += len(rows) - len(kept)
-        if kept:
-            self.rows += len(kept)
-            self.longest = max(self.longest, max(map(len, kept)))
-            self.size += self._file.write(ROW_END.join(kept) + ROW_END)
+    def _write(self, rows: bytes, share: float) -> None:
+        if share < 1:
+            given = rows.split(ROW_END)[:-1]
+            kept = [row for row in given if self._random() < share]
+            self.unsampled += len(given) - len(kept)
+            rows = ROW_END.join([*kept, b""])
+        count, longest = _kernel.count_rows(rows, ROW_END)
+        self.rows += count
+        self.longest = max(self.longest, longest)
+        self.size += self._file.write(rows)
 
     def _halve(self) -> None:
         with self._file as whole:
             self._file, self.size, self.rows = _temporary_file(), 0, 0
             self._kept_share /= 2
-            for rows in _read_blocks(whole, _BATCH_BYTES):
+            for rows in _read_chunks(whole):
                 self._write(rows, 0.5)
+
+
+class RowStream:
+    """Cuts chunks of whole rows anew."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks = iter(chunks)
+        self._rest = b""
+
+    def take_bytes(self, size: int) -> bytes:
+        """The fewest rows that have `size` bytes, or all that are left."""
+        taken = []
+        while size > len(self._rest) and (chunk := next(self._chunks, None)) is not None:
+            taken.append(self._rest)
+            size, self._rest = size - len(self._rest), chunk
+        return self._cut(taken, self._rest.find(ROW_END, size - 1) + 1 or len(self._rest))
+
+    def take_rows(self, count: int) -> bytes:
+        taken = []
+        while count > (held := self._rest.count(ROW_END)):
+            taken.append(self._rest)
+            count, self._rest = count - held, next(self._chunks)
+        if count == held:
+            return self._cut(taken, len(self._rest))
+        return self._cut(taken, len(self._rest) - len(self._rest.split(ROW_END, count)[-1]))
+
+    def _cut(self, taken: list[bytes], end: int) -> bytes:
+        taken.append(self._rest[:end])
+        self._rest = self._rest[end:]
+        return b"".join(taken)
+
+
+def check_row_size(size: int, name: str) -> None:
+    if size > MAX_ROW_BYTES:
+        raise BuildError(
+            f"{name} has {size} bytes, and the limit is 16 MB;"
+            " leave it out, or build the card on the start of each row"
+        )
+
+
+def _join(rows: list[str], fold_case: bool) -> bytes:
+    # One pass over them all is quicker, unless a row holds the separator.
+    joined = "\0".join([*rows, ""])
+    if joined.count("\0") == len(rows):
+        return encode(fold(joined) if fold_case else joined).replace(b"\0", ROW_END)
+    return b"".join(encode(fold(row) if fold_case else row) + ROW_END for row in rows)
 
 
 def _temporary_file() -> IO[bytes]:
@@ -97,15 +148,11 @@ def _temporary_file() -> IO[bytes]:
     return tempfile.SpooledTemporaryFile(4 * _BATCH_BYTES)
 
 
-def _read_blocks(file: IO[bytes], size: int) -> Iterator[list[bytes]]:
+def _read_chunks(file: IO[bytes]) -> Iterator[bytes]:
     file.seek(0)
     rest = b""
-    while True:
-        # Only the caller holds a block's rows, and can free them.
-        block = [(rest + file.read(size)).split(ROW_END)]
-        unfinished = block[0].pop()
-        if block[0]:
-            yield block.pop()
-        elif len(unfinished) == len(rest):
-            return
-        rest = unfinished
+    while read := file.read(_BATCH_BYTES):
+        rest += read
+        if end := rest.rfind(ROW_END) + 1:
+            yield rest[:end]
+            rest = rest[end:]

@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from ...errors import BuildError
 from .. import file
 from ..column import Column
-from ..globs import decode
+from ..globs import ROW_END, decode
 from ..options import UNLIMITED, Options
-from ..part import BUILT, DELETE_TREE, DELETED, INSERT_TREE, INSERTED, Part
+from ..part import DELETE_TREE, DELETED, INSERT_TREE, INSERTED, Part
 from .builder import build_parts
 from .spool import Spool
 
@@ -24,7 +24,9 @@ _MAX_ADDED_PARTS = 8
 class Updater:
     """A column with changes. The trees are built only when it is next read."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, *, keep_built: bool = False) -> None:
+        """With `keep_built`, the built parts stay as they are: places or views depend on them."""
+        self._keep_built = keep_built
         self._options = column.options
         self._nulls = column.nulls
         self._unsampled = column.unsampled
@@ -47,8 +49,8 @@ class Updater:
             if sign < 0:
                 self._check_held(changed)
             if self._nodes + changed.size <= self._options.node_budget:
-                for block in changed.blocks():
-                    self._hold(block, sign)
+                for chunk in changed.chunks():
+                    self._hold(chunk.split(ROW_END)[:-1], sign)
             else:
                 self._parts = self._flushed(changed, sign)
                 self._pending, self._nodes = Counter(), 0
@@ -88,9 +90,13 @@ class Updater:
             raise BuildError(f"the card holds only {held} rows of text; {remedy}")
         if not column.exact:
             return
-        counts = Counter(row for block in deleted.blocks() for row in block)
-        for row, count in counts.items():
-            if count > column.count([row])[2] + self._pending[row]:
+        counts = Counter(row for chunk in deleted.chunks() for row in chunk.split(ROW_END)[:-1])
+        for (row, count), rows in zip(counts.items(), column.count_each(list(counts)), strict=True):
+            # A search that gives up on a very long row leaves only its high bound sure.
+            if (
+                count > rows + self._pending[row]
+                and count > column.count([row])[2] + self._pending[row]
+            ):
                 raise BuildError(f"the card does not hold the row {decode(row)[:80]!r}; {remedy}")
 
     def _flushed(self, changed: Spool, sign: int) -> list[Part]:
@@ -103,31 +109,45 @@ class Updater:
             parts += _seal(self._column(parts), opposite, -sign)
 
         column = self._column(parts)
-        added = sum(part.role != BUILT for part in parts)
+        added = sum(part.is_change for part in parts)
         oversized = column.exact and file.size_of(parts) > self._options.max_size
+        if self._keep_built and (oversized or (column.exact and _mostly_changes(parts))):
+            raise BuildError("they have outgrown the card")
         if self._options.strategy == "single" or added > _MAX_ADDED_PARTS or oversized:
-            return merged(column)
+            return _merged_changes(column) if self._keep_built else merged(column)
         return parts
 
 
 def merged(column: Column) -> list[Part]:
     """The parts, with all that can give their rows back rebuilt as one."""
-    exact = [
-        part for part in column.parts if column.exact or (part.role != BUILT and not part.epsilon)
-    ]
-    deleted = Counter(row for part in exact if part.sign < 0 for row in part.read_rows())
-    with Spool() as kept, Spool() as still_deleted:
-        for part in exact:
-            if part.sign > 0:
-                kept.add([row for row in part.read_rows() if not _take(deleted, row)])
-        if column.exact:
-            return build_parts(kept, column.options, column.options.max_size - file.HEADER_SIZE)
+    if not column.exact:
+        return _merged_changes(column)
+    with Spool() as kept:
+        _net_rows(column.parts, kept)
+        return build_parts(kept, column.options, column.options.max_size - file.HEADER_SIZE)
 
-        still_deleted.add(list(deleted.elements()))
-        parts = [part for part in column.parts if part not in exact]
+
+def _mostly_changes(parts: list[Part]) -> bool:
+    return sum(part.text_bytes * (1 if part.is_change else -1) for part in parts) > 0
+
+
+def _merged_changes(column: Column) -> list[Part]:
+    exact = [part for part in column.parts if part.is_change and not part.epsilon]
+    parts = [part for part in column.parts if part not in exact]
+    with Spool() as kept, Spool() as still_deleted:
+        still_deleted.add(_net_rows(exact, kept))
         for rows, sign in (kept, 1), (still_deleted, -1):
             parts += _seal(Column(column.options, parts, 0, column.unsampled), rows, sign)
-        return parts
+    return parts
+
+
+def _net_rows(parts: list[Part], kept: Spool) -> list[bytes]:
+    """Adds the rows that are not deleted to `kept`, and returns the deletes that met no row."""
+    deleted = Counter(row for part in parts if part.sign < 0 for row in part.read_rows())
+    for part in parts:
+        if part.sign > 0:
+            kept.add([row for row in part.read_rows() if not _take(deleted, row)])
+    return list(deleted.elements())
 
 
 def _take(counts: Counter[bytes], row: bytes) -> bool:

@@ -14,8 +14,8 @@ typedef struct
 } Curve;
 
 /* Returns 0 for a character that no row has. */
-uint32_t
-index_symbol(const Index *index, uint32_t code_point)
+static uint32_t
+find_symbol(const Index *index, uint32_t code_point)
 {
 	uint32_t	symbol = 0;
 
@@ -24,6 +24,23 @@ index_symbol(const Index *index, uint32_t code_point)
 	for (uint32_t span = index->symbols; span > 1; span -= span / 2)
 		symbol += span / 2 & -(uint32_t) (index->code_points[symbol + span / 2] <= code_point);
 	return index->code_points[symbol] == code_point ? symbol : 0;
+}
+
+/* The symbols that stand for a character: one at most, unless a view folds several into it. */
+unsigned
+index_spellings(const Index *index, uint32_t code_point, uint32_t symbols[MAX_SPELLINGS])
+{
+	const View *view = &index->view;
+	uint32_t	move = 0;
+	unsigned	count;
+
+	symbols[0] = find_symbol(index, code_point);
+	count = symbols[0] != 0 && index->shown[symbols[0]] == code_point;
+	for (uint32_t span = view->move_count + 1; span > 1; span -= span / 2)
+		move += span / 2 & -(uint32_t) (view->moves[move + span / 2 - 1] >> SYMBOL_BITS < code_point);
+	for (; move < view->move_count && view->moves[move] >> SYMBOL_BITS == code_point && count < MAX_SPELLINGS; move++)
+		symbols[count++] = (uint32_t) (view->moves[move] & low_mask(SYMBOL_BITS));
+	return count;
 }
 
 HOT double
@@ -105,6 +122,25 @@ repeats_at_level(const Index *index, uint64_t level, const Range *range)
 	return (Bounded) {end.low - start.high, end.value - start.value, end.high - start.low};
 }
 
+static uint64_t
+charges_between(const Sequence *keys, const Sequence *totals, uint64_t from, uint64_t to)
+{
+	uint64_t	ends[2] = {from, to};
+
+	sequence_rank_pair(keys, ends, 0, keys->count);
+	return ends[0] < ends[1] ? sequence_get(totals, ends[1]) - sequence_get(totals, ends[0]) : 0;
+}
+
+/* Summed over the ranges of all spellings of a text, this is how many occurrences are not their row's first. */
+double
+index_folded_repeats(const Index *index, const Range *range, size_t length)
+{
+	const View *view = &index->view;
+	uint64_t	from = ((uint64_t) range->start.value << view->depth_bits) + MIN(length, (size_t) 1 << view->depth_bits);
+
+	return (double) charges_between(&view->repeat_keys, &view->repeat_totals, from, (uint64_t) range->end.value << view->depth_bits);
+}
+
 /* How many occurrences in the range of a text of `length` characters are not their row's first. */
 Bounded
 index_repeats(const Index *index, const Range *range, size_t length)
@@ -116,12 +152,7 @@ index_repeats(const Index *index, const Range *range, size_t length)
 	Bounded		longer = {0, 0, 0};
 
 	if (index->epsilon == 0)
-	{
-		uint64_t	ends[2] = {(uint64_t) range->start.value + 1, (uint64_t) range->end.value};
-
-		sequence_rank_pair(keys, ends, 0, keys->count);
-		return exactly(ends[0] < ends[1] ? sequence_get(keys + 1, ends[1]) - sequence_get(keys + 1, ends[0]) : 0);
-	}
+		return exactly(charges_between(keys, keys + 1, (uint64_t) range->start.value + 1, (uint64_t) range->end.value));
 
 	/* Between two stored lengths, the shorter has more repeats and the longer fewer. */
 	level = sequence_rank(lengths, length + 1);

@@ -12,6 +12,7 @@
 #ifndef SSCARD_KERNEL_H
 #define SSCARD_KERNEL_H
 
+#include "reader.h"
 #include "sequence.h"
 
 #define ANY_RUN 0xFD
@@ -24,6 +25,9 @@
 #define MAX_NODES (1 << 22)
 #define MAX_REPEAT_LEVELS 32
 #define MAX_PATTERN_LENGTH 10000
+#define MAX_SPELLINGS 8
+#define SYMBOL_BITS 21
+#define PLACE_OFFSET_BITS 16
 
 typedef struct
 {
@@ -60,6 +64,17 @@ take_sequence(Text *record, uint64_t size, Sequence *sequence)
 	return take_text(record, size, &taken) && sequence_open(sequence, taken.data, taken.size);
 }
 
+static inline uint8_t *
+write_utf8(uint8_t *out, uint32_t code_point)
+{
+	int			trail = (code_point >= 0x80) + (code_point >= 0x800) + (code_point >= 0x10000);
+
+	*out++ = (uint8_t) (trail ? 0xFF80 >> trail | code_point >> 6 * trail : code_point);
+	while (trail-- > 0)
+		*out++ = 0x80 | (code_point >> 6 * trail & 0x3F);
+	return out;
+}
+
 /* The stored sequences, in file order.  docs/format.md describes each. */
 enum
 {
@@ -80,8 +95,31 @@ typedef struct
 	uint32_t	children;
 } TreeNode;
 
+/* Makes an index of some text answer for that text folded, a character at a time. */
 typedef struct
 {
+	uint64_t   *moves;			/* sorted: folded code point << SYMBOL_BITS | symbol */
+	uint32_t	move_count;
+	Sequence	repeat_keys;	/* a position << depth_bits | a depth */
+	Sequence	repeat_totals;
+	unsigned	depth_bits;
+} View;
+
+/* Where the rows of some positions lay in their table. */
+typedef struct
+{
+	Sequence	positions;		/* the knots of a line that counts those positions; none without places */
+	Sequence	totals;
+	Bytes		table;
+	uint64_t	first_block;
+	uint64_t	block_rows;
+	unsigned	width;
+} Places;
+
+typedef struct
+{
+	View		view;
+	Places		places;
 	Sequence	sequences[SEQUENCES];
 	uint32_t	epsilon;		/* the ranks' error; 0 if they are stored whole */
 	uint32_t	repeat_epsilon;
@@ -91,6 +129,7 @@ typedef struct
 	unsigned	shift;
 	uint32_t	symbols;
 	uint32_t   *code_points;	/* [symbols] */
+	uint32_t   *shown;			/* the same, but folded in a view */
 	TreeNode   *tree;			/* unpacked as searches reach it; an `end` of 0 means not yet */
 	uint32_t	low_symbols[256];	/* by code point; 0 if absent */
 } Index;
@@ -139,6 +178,8 @@ extern void *vector_extend(Vector *vector, size_t count, size_t item_size);
 
 /* open.c: the index starts zeroed, and part_close is due even if part_open fails. */
 extern Status part_open(Index *index, Text part);
+extern Status part_add_view(Index *index, Text view);
+extern Status part_add_places(Index *index, Text places);
 extern void part_close(Index *index);
 extern void choose_instructions(void);
 
@@ -156,8 +197,9 @@ tree_symbol(const Index *index, uint32_t symbol)
 }
 
 /* index.c */
-extern uint32_t index_symbol(const Index *index, uint32_t code_point);
+extern unsigned index_spellings(const Index *index, uint32_t code_point, uint32_t symbols[MAX_SPELLINGS]);
 extern Range index_step_back(const Index *index, uint32_t symbol, const Range *range);
+extern double index_folded_repeats(const Index *index, const Range *range, size_t length);
 extern Bounded index_repeats(const Index *index, const Range *range, size_t length);
 
 /*
@@ -167,10 +209,13 @@ extern Bounded index_repeats(const Index *index, const Range *range, size_t leng
  */
 extern Status search_piece(const Index *index, Text piece, int64_t effort, Count *count, Vector *ranges);
 
-/* What a part's rows are to its column. */
+/*
+ * What a part's rows are to its column.  The last two mend a view: rows as it
+ * wrongly folds them, and as they should be.
+ */
 typedef enum
 {
-	BUILT, INSERTED, DELETED, INSERT_TREE, DELETE_TREE, ROLES
+	BUILT, INSERTED, DELETED, INSERT_TREE, DELETE_TREE, MISFOLDED, REFOLDED, ROLES
 } Role;
 
 typedef struct
@@ -207,6 +252,23 @@ extern Status sum_literal(const Sum *sum, Text glob, Bounded *rows);
  */
 extern Status walk_rows(const Index *index, const Vector *ranges, uint64_t limit, int64_t effort, Vector *rows);
 
+/* walk.c: moves each of up to LANES positions one character along its row, and gives the symbol passed. */
+#define LANES 16
+
+extern void walk_step(const Index *index, uint64_t *positions, uint64_t *symbols, int count);
+
+/* draw.c: see reader_draw.  Returns how many were drawn. */
+typedef struct
+{
+	size_t		limit;
+	int64_t		effort;
+	ReaderDraw *draws;
+	double		occurrences;
+	bool		complete;
+} Drawing;
+
+extern size_t draw_places(const Sum *sum, Text glob, Drawing *drawing);
+
 /* match.c */
 typedef struct
 {
@@ -216,18 +278,5 @@ typedef struct
 } Tally;
 
 extern Tally match_rows(Text rows, Text piece, const Text *globs, size_t glob_count, int64_t effort);
-
-/* build.c: `text` holds `count` symbols, and `suffixes` their sorted offsets. */
-extern Status build_keys(const uint32_t *text, const int32_t *suffixes, uint64_t count,
-						 const int64_t *starts, size_t symbols, uint64_t *keys);
-extern Status build_repeats(const uint32_t *text, const int32_t *suffixes, uint64_t count,
-							uint8_t *shared, uint8_t *lengths, uint32_t *charges);
-
-/* spline.c: `forced` is NULL or holds a flag for each key.  Knots are pairs of uint64_t: key, rank. */
-#define KNOT_BEFORE 1
-#define KNOT_AFTER 2
-
-extern Status spline_fit(const uint64_t *keys, const uint8_t *forced, uint64_t count,
-						 uint64_t positions, int64_t epsilon, Vector *knots);
 
 #endif

@@ -28,6 +28,7 @@ unpack_alphabet(Index *index)
 
 	if ((index->code_points = calloc(index->symbols, sizeof(uint32_t))) == NULL)
 		return NO_MEMORY;
+	index->shown = index->code_points;
 	for (uint32_t symbol = 1; symbol < index->symbols; symbol++)
 	{
 		uint64_t	code_point = cursor_next(&alphabet);
@@ -83,9 +84,67 @@ part_open(Index *index, Text part)
 	return unpack_alphabet(index);
 }
 
+/* Two sequences that follow their sizes. */
+static bool
+take_sequence_pair(Text *record, Sequence *first, Sequence *second)
+{
+	uint64_t	first_size = take_number(record, 4);
+	uint64_t	second_size = take_number(record, 4);
+
+	return take_sequence(record, first_size, first) && take_sequence(record, second_size, second);
+}
+
+Status
+part_add_view(Index *index, Text record)
+{
+	View	   *view = &index->view;
+	Sequence	moves;
+	Cursor		cursor;
+
+	view->depth_bits = (unsigned) take_number(&record, 1);
+	if (view->depth_bits > 16 || !take_sequence_pair(&record, &view->repeat_keys, &view->repeat_totals) ||
+		!take_sequence(&record, record.size, &moves) || moves.count >= index->symbols)
+		return DAMAGED;
+	view->moves = malloc((moves.count + 1) * sizeof *view->moves);
+	index->shown = malloc(index->symbols * sizeof *index->shown);
+	if (view->moves == NULL || index->shown == NULL)
+		return NO_MEMORY;
+	memcpy(index->shown, index->code_points, index->symbols * sizeof *index->shown);
+	for (cursor = cursor_at(&moves, 0); view->move_count < moves.count;)
+	{
+		uint64_t	move = view->moves[view->move_count++] = cursor_next(&cursor);
+		uint64_t	symbol = move & low_mask(SYMBOL_BITS);
+
+		if (symbol == 0 || symbol >= index->symbols || move >> SYMBOL_BITS > 0x10FFFF)
+			return DAMAGED;
+		index->shown[symbol] = (uint32_t) (move >> SYMBOL_BITS);
+	}
+	return DONE;
+}
+
+Status
+part_add_places(Index *index, Text record)
+{
+	Places		places = {0};
+
+	places.first_block = take_number(&record, 4);
+	places.block_rows = take_number(&record, 4);
+	places.width = (unsigned) take_number(&record, 1);
+	if (!take_sequence_pair(&record, &places.positions, &places.totals) || record.size < 8 ||
+		places.positions.count < 2 || places.totals.count != places.positions.count ||
+		places.block_rows == 0 || places.block_rows > 1 << PLACE_OFFSET_BITS || places.width > FIELD_BITS)
+		return DAMAGED;
+	places.table = (Bytes) {record.data, record.size - 8};
+	index->places = places;
+	return DONE;
+}
+
 void
 part_close(Index *index)
 {
+	if (index->shown != index->code_points)
+		free(index->shown);
 	free(index->code_points);
+	free(index->view.moves);
 	free(index->tree);
 }

@@ -1,19 +1,20 @@
 /* What reader.h promises.  docs/format.md describes the images. */
-#include "reader.h"
-
 #include <stdlib.h>
 
 #include "kernel.h"
 
 #define MAGIC "\x89SSCARD\n"
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 #define FOLDS 3
 #define OPTIONS_BYTES 46
 #define FOLD_CASE_OPTION 12
 #define COUNTS_BYTES 28
-/* No part is smaller than its header. */
-#define MIN_RECORD_BYTES 68
+#define MIN_RECORD_BYTES 32
 #define SHORT_GLOB 128
+
+/* A record is a part in one of the ROLES, or one of these. */
+#define VIEW_RECORD 16
+#define PLACES_RECORD 17
 
 struct Reader
 {
@@ -60,8 +61,51 @@ read_contents(ReaderBytes image, Contents *contents)
 	return contents->count <= rest.size / MIN_RECORD_BYTES;
 }
 
+/* Takes a record, and the places that may follow it. */
 static bool
-open_parts(Reader *reader, Contents contents)
+take_record(Contents *contents, uint64_t *kind, Text *record, Text *places)
+{
+	Text	   *rest = &contents->records;
+
+	*places = (Text) {NULL, 0};
+	*kind = take_number(rest, 1);
+	if (contents->count == 0 || !take_text(rest, take_number(rest, 4), record))
+		return false;
+	if (--contents->count == 0 || rest->size == 0 || rest->data[0] != PLACES_RECORD)
+		return true;
+	contents->count--;
+	take_number(rest, 1);
+	return take_text(rest, take_number(rest, 4), places);
+}
+
+static bool
+open_part(Index *index, Text part, Text places)
+{
+	return part_open(index, part) == DONE && (places.data == NULL || part_add_places(index, places) == DONE);
+}
+
+/* A view names a built part of another image. */
+static bool
+open_view(Index *index, const ReaderBytes images[3], Text view)
+{
+	uint64_t	fold = take_number(&view, 1);
+	uint64_t	number = take_number(&view, 4);
+	uint64_t	kind;
+	Contents	base;
+	Text		part;
+	Text		places;
+
+	if (fold >= FOLDS || !read_contents(images[fold], &base))
+		return false;
+	do
+		if (!take_record(&base, &kind, &part, &places))
+			return false;
+	while (number-- > 0);
+	return kind == BUILT && open_part(index, part, places) && part_add_view(index, view) == DONE;
+}
+
+static bool
+open_parts(Reader *reader, const ReaderBytes images[3], Contents contents)
 {
 	Sum		   *sum = &reader->sum;
 
@@ -69,16 +113,17 @@ open_parts(Reader *reader, Contents contents)
 	reader->indexes = calloc(contents.count + 1, sizeof(Index));
 	if (sum->terms == NULL || reader->indexes == NULL)
 		return false;
-	while (sum->count < contents.count)
+	while (contents.count > 0)
 	{
-		uint64_t	role = take_number(&contents.records, 1);
 		Index	   *index = &reader->indexes[sum->count];
-		Text		part;
+		uint64_t	kind;
+		Text		record;
+		Text		places;
 
-		if (role >= ROLES || !take_text(&contents.records, take_number(&contents.records, 4), &part))
+		if (!take_record(&contents, &kind, &record, &places) || (kind >= ROLES && kind != VIEW_RECORD))
 			return false;
-		sum->terms[sum->count++] = (Term) {.index = index, .role = (Role) role};
-		if (part_open(index, part) != DONE)
+		sum->terms[sum->count++] = (Term) {.index = index, .role = kind == VIEW_RECORD ? BUILT : (Role) kind};
+		if (!(kind == VIEW_RECORD ? open_view(index, images, record) : open_part(index, record, places)))
 			return false;
 	}
 	sum->unsampled = (double) contents.unsampled;
@@ -96,7 +141,7 @@ reader_open(const ReaderBytes images[3], int fold)
 	if (fold < 0 || fold >= FOLDS || !read_contents(images[fold], &contents) ||
 		(reader = calloc(1, sizeof *reader)) == NULL)
 		return NULL;
-	if (open_parts(reader, contents))
+	if (open_parts(reader, images, contents))
 		return reader;
 	reader_close(reader);
 	return NULL;
@@ -158,7 +203,9 @@ reader_count(const Reader *reader, const char *like, size_t size, double *rows)
 bool
 reader_has_places(const Reader *reader)
 {
-	(void) reader;
+	for (size_t i = 0; i < reader->sum.count; i++)
+		if (reader->indexes[i].places.positions.count > 0)
+			return true;
 	return false;
 }
 
@@ -166,8 +213,12 @@ size_t
 reader_draw(const Reader *reader, const char *like, size_t size, size_t limit, int64_t effort,
 			ReaderDraw *draws, double *occurrences, bool *complete)
 {
-	(void) reader, (void) like, (void) size, (void) limit, (void) effort, (void) draws;
-	*occurrences = 0;
-	*complete = false;
-	return 0;
+	Glob		glob;
+	Drawing		drawing = {.limit = limit, .effort = effort, .draws = draws};
+	size_t		count = read_literal(like, size, &glob) ? draw_places(&reader->sum, glob.text, &drawing) : 0;
+
+	free(glob.buffer);
+	*occurrences = drawing.occurrences;
+	*complete = drawing.complete;
+	return count;
 }

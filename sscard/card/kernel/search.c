@@ -8,6 +8,8 @@
 
 #define TERMINATOR 0
 #define ANY_SYMBOL UINT32_MAX
+/* With a code point, this stands for all its spellings.  ANY_SYMBOL has the bit too. */
+#define SEVERAL (UINT32_C(1) << 31)
 #define SHORT_PIECE 128
 
 /* A step on splines costs about this many exact steps. */
@@ -20,6 +22,7 @@ typedef struct
 	size_t		length;
 	size_t		left;			/* symbols that are yet to be searched */
 	bool		anchored;		/* to an end of the row, where it occurs once */
+	bool		has_holes;		/* for ANY_SYMBOL */
 	double		most_rows;		/* that hold the end searched so far */
 	int64_t		effort;
 } Search;
@@ -38,20 +41,24 @@ read_piece(Search *search, Text piece)
 	while (at < end)
 	{
 		uint32_t	code_point = *at++;
+		uint32_t	spellings[MAX_SPELLINGS];
+		unsigned	count;
 
 		if (code_point == ANY_RUN)
 			continue;
 		if (code_point == ANY_CHARACTER)
 		{
 			search->symbols[search->length++] = ANY_SYMBOL;
+			search->has_holes = true;
 			continue;
 		}
 		if (code_point >= 0xC0)
 			code_point &= code_point >= 0xF0 ? 0x07 : code_point >= 0xE0 ? 0x0F : 0x1F;
 		while (at < end && (*at & 0xC0) == 0x80)
 			code_point = code_point << 6 | (*at++ & 0x3F);
-		if ((search->symbols[search->length++] = index_symbol(search->index, code_point)) == 0)
+		if ((count = index_spellings(search->index, code_point, spellings)) == 0)
 			return false;
+		search->symbols[search->length++] = count == 1 ? spellings[0] : SEVERAL | code_point;
 	}
 	/* Every row has a terminator, so that stands for the empty piece too. */
 	if (to_end || search->length == 0)
@@ -78,7 +85,7 @@ start_in_tree(Search *search)
 		const TreeNode *node = index->tree;
 		size_t		at = 0;
 
-		for (; at < depth && tail[at] != ANY_SYMBOL && node->children > 0; at++)
+		for (; at < depth && !(tail[at] & SEVERAL) && node->children > 0; at++)
 			if ((node = tree_child(index, node, tail[at])) == NULL)
 				return (Range) {exactly(0), exactly(0)};
 		if (at == depth)
@@ -88,8 +95,11 @@ start_in_tree(Search *search)
 			return (Range) {exactly(node->start), exactly(node->end)};
 		}
 	}
+	search->left = search->length;
+	if (search->symbols[search->length - 1] != ANY_SYMBOL)
+		return (Range) {exactly(0), exactly(index->positions)};
 	/* The piece ends in ANY_SYMBOL, and all but the terminator are one range. */
-	search->left = search->length - 1;
+	search->left--;
 	return (Range) {exactly(index->rows), exactly(index->positions)};
 }
 
@@ -100,11 +110,11 @@ step_back(Search *search, uint32_t symbol, const Range *range)
 	return index_step_back(search->index, symbol, range);
 }
 
-/* Searches back up to the next ANY_SYMBOL, while there is only one range to follow. */
+/* Searches back while there is only one range to follow. */
 static void
 follow_literal(Search *search, Range *range)
 {
-	while (search->left > 0 && search->symbols[search->left - 1] != ANY_SYMBOL &&
+	while (search->left > 0 && !(search->symbols[search->left - 1] & SEVERAL) &&
 		   !is_empty(range) && search->effort > 0)
 	{
 		*range = step_back(search, search->symbols[--search->left], range);
@@ -117,17 +127,18 @@ static Status
 follow_branches(Search *search, Vector *ranges)
 {
 	uint32_t	symbol = search->symbols[search->left - 1];
-	uint32_t	first = symbol == ANY_SYMBOL ? 1 : symbol;
-	uint32_t	last = symbol == ANY_SYMBOL ? search->index->symbols - 1 : symbol;
+	uint32_t	spellings[MAX_SPELLINGS] = {symbol};
+	uint32_t	branches = symbol == ANY_SYMBOL ? search->index->symbols - 1 :
+		symbol & SEVERAL ? index_spellings(search->index, symbol & ~SEVERAL, spellings) : 1;
 	const Range *known = ranges->items;
 	Vector		found = {0};
 
-	if ((int64_t) ranges->count * (last + 1 - first) * (search->index->epsilon ? SPLINE_EFFORT : 1) > search->effort)
+	if ((int64_t) ranges->count * branches * (search->index->epsilon ? SPLINE_EFFORT : 1) > search->effort)
 		return GAVE_UP;
-	for (symbol = first; symbol <= last; symbol++)
+	for (uint32_t branch = 0; branch < branches; branch++)
 		for (size_t i = 0; i < ranges->count; i++)
 		{
-			Range		range = step_back(search, symbol, &known[i]);
+			Range		range = step_back(search, symbol == ANY_SYMBOL ? branch + 1 : spellings[branch], &known[i]);
 			Range	   *slot;
 
 			if (is_empty(&range))
@@ -174,6 +185,23 @@ count_ranges(const Search *search, const Range *ranges, size_t range_count)
 	return count;
 }
 
+/* The ranges hold the spellings of one folded text, whose repeats a view knows. */
+static Count
+count_spellings(const Search *search, const Range *ranges, size_t range_count)
+{
+	double		occurrences = 0;
+	double		repeats = 0;
+	double		rows;
+
+	for (const Range *range = ranges; range < ranges + range_count; range++)
+	{
+		occurrences += range->end.value - range->start.value;
+		repeats += index_folded_repeats(search->index, range, search->length);
+	}
+	rows = MAX(MIN(occurrences - repeats, search->most_rows), 0);
+	return (Count) {{rows, rows, rows}, occurrences};
+}
+
 static Status
 run_search(Search *search, Count *count, Vector *ranges, bool keep_ranges)
 {
@@ -191,7 +219,10 @@ run_search(Search *search, Count *count, Vector *ranges, bool keep_ranges)
 		*(Range *) ranges->items = range;
 		while (status == DONE && search->left > 0 && ranges->count > 0)
 			status = follow_branches(search, ranges);
-		*count = count_ranges(search, ranges->items, ranges->count);
+		if (status == DONE && ranges->count > 1 && !search->has_holes && !search->anchored && search->index->epsilon == 0)
+			*count = count_spellings(search, ranges->items, ranges->count);
+		else
+			*count = count_ranges(search, ranges->items, ranges->count);
 	}
 	else if (in_tree)
 		*count = (Count) {{search->most_rows, search->most_rows, search->most_rows}, range.end.value - range.start.value};

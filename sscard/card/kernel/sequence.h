@@ -45,9 +45,6 @@ typedef struct
 	unsigned	low_width;
 } Block;
 
-/* Returns a malloc'd encoding of values below 2^55, or NULL without memory. */
-extern uint8_t *sequence_pack(const uint64_t *values, uint64_t count, size_t *size);
-
 static inline bool
 sequence_open(Sequence *sequence, const uint8_t *data, size_t size)
 {

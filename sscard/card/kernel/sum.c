@@ -4,6 +4,12 @@
 /* Steps of backward search for one glob, over all parts: about a millisecond. */
 #define SEARCH_EFFORT 12000
 
+static bool
+is_sampled(Role role)
+{
+	return role == BUILT || role == MISFOLDED || role == REFOLDED;
+}
+
 void
 sum_weigh(Sum *sum)
 {
@@ -12,7 +18,7 @@ sum_weigh(Sum *sum)
 
 	for (Term *term = sum->terms; term < sum->terms + sum->count; term++)
 	{
-		term->weight = term->role == DELETED || term->role == DELETE_TREE ? -1 : 1;
+		term->weight = term->role == DELETED || term->role == DELETE_TREE || term->role == MISFOLDED ? -1 : 1;
 		rows += term->weight * term->index->rows;
 		sampled += term->role == BUILT ? term->index->rows : 0;
 	}
@@ -20,8 +26,8 @@ sum_weigh(Sum *sum)
 	sum->text_rows = MAX(rows, 0);
 	sum->effort = SEARCH_EFFORT / (int64_t) MAX(sum->count, 1);
 	for (Term *term = sum->terms; term < sum->terms + sum->count; term++)
-		if (term->role == BUILT)
-			term->weight = 1 / sum->sample_fraction;
+		if (is_sampled(term->role))
+			term->weight /= sum->sample_fraction;
 }
 
 void

@@ -6,13 +6,12 @@
 
 #include "kernel.h"
 
-/* Each step waits for memory, so several rows are walked at once. */
-#define LANES 8
+/* Rows that are under way take effort, so fewer are read at once than could be. */
+#define ROW_LANES 8
 
 typedef struct
 {
 	uint64_t	origin;
-	uint64_t	position;
 	size_t		row_start;		/* in `symbols`, which begins in mid-row */
 	Vector		symbols;
 } Lane;
@@ -36,7 +35,7 @@ range_size(const Range *range)
 }
 
 static bool
-start_lane(Lane *lane, Picker *picker)
+start_lane(Lane *lane, uint64_t *position, Picker *picker)
 {
 	const Range *range = picker->ranges;
 	uint64_t	rank;
@@ -48,20 +47,9 @@ start_lane(Lane *lane, Picker *picker)
 		rank = (2 * (rank * SCRAMBLE % picker->limit) + 1) * picker->total / (2 * picker->limit);
 	while (rank >= range_size(range))
 		rank -= range_size(range++);
-	lane->origin = lane->position = (uint64_t) range->start.value + rank;
+	lane->origin = *position = (uint64_t) range->start.value + rank;
 	lane->row_start = lane->symbols.count = 0;
 	return true;
-}
-
-static uint8_t *
-write_utf8(uint8_t *out, uint32_t code_point)
-{
-	int			trail = (code_point >= 0x80) + (code_point >= 0x800) + (code_point >= 0x10000);
-
-	*out++ = (uint8_t) (trail ? 0xFF80 >> trail | code_point >> 6 * trail : code_point);
-	while (trail-- > 0)
-		*out++ = 0x80 | (code_point >> 6 * trail & 0x3F);
-	return out;
 }
 
 static bool
@@ -74,22 +62,46 @@ write_row(const Index *index, const Lane *lane, Vector *rows)
 	if (out == NULL)
 		return false;
 	for (size_t i = lane->row_start; i < count; i++)
-		out = write_utf8(out, index->code_points[symbols[i]]);
+		out = write_utf8(out, index->shown[symbols[i]]);
 	for (size_t i = 0; i + 1 < lane->row_start; i++)
-		out = write_utf8(out, index->code_points[symbols[i]]);
+		out = write_utf8(out, index->shown[symbols[i]]);
 	*out++ = ROW_END;
 	rows->count = (size_t) (out - (uint8_t *) rows->items);
 	return true;
 }
 
+/* Each step waits for memory, so the lanes go stage by stage and their loads overlap. */
+void
+walk_step(const Index *index, uint64_t *positions, uint64_t *symbols, int count)
+{
+	const Sequence *keys = &index->sequences[RANK_KEYS];
+	Group		groups[LANES];
+
+	for (int i = 0; i < count; i++)
+		groups[i] = open_group(keys, positions[i] / GROUP_VALUES);
+	for (int i = 0; i < count; i++)
+	{
+		uint64_t	codes = block_offset(keys, &groups[i], positions[i] / BLOCK_VALUES);
+
+		prefetch_bits(keys->bytes, codes);
+		prefetch_bits(keys->bytes, codes + 384);
+	}
+	for (int i = 0; i < count; i++)
+	{
+		Block		block = open_block(keys, &groups[i], positions[i] / BLOCK_VALUES);
+		uint64_t	key = block_get(keys, &block, positions[i]);
+
+		symbols[i] = key >> index->shift;
+		positions[i] = key & low_mask(index->shift);
+	}
+}
+
 HOT Status
-take_step(const Index *index, Lane *lane, uint64_t key)
+take_symbol(const Index *index, Lane *lane, uint64_t symbol, uint64_t position)
 {
 	Vector	   *symbols = &lane->symbols;
-	uint64_t	symbol = key >> index->shift;
 
-	lane->position = key & low_mask(index->shift);
-	if (symbol >= index->symbols || lane->position >= index->positions)
+	if (symbol >= index->symbols || position >= index->positions)
 		return DAMAGED;
 	if (symbols->count < symbols->capacity)
 		symbols->count++;
@@ -104,47 +116,37 @@ take_step(const Index *index, Lane *lane, uint64_t key)
 static Status
 run_lanes(const Index *index, Lane *lanes, Picker *picker, int64_t effort, Vector *rows)
 {
-	const Sequence *keys = &index->sequences[RANK_KEYS];
+	uint64_t	positions[ROW_LANES];
+	uint64_t	symbols[ROW_LANES];
 	int64_t		reserve = effort / 2;
 	int			active = 0;
 
-	while (active < LANES && start_lane(&lanes[active], picker))
+	while (active < ROW_LANES && start_lane(&lanes[active], &positions[active], picker))
 		active++;
 	while (active > 0)
 	{
-		Group		groups[LANES];
-
 		if ((effort -= active) < 0)
 			return GAVE_UP;
-		/* Stage by stage, so that the lanes' loads overlap. */
-		for (int i = 0; i < active; i++)
-			groups[i] = open_group(keys, lanes[i].position / GROUP_VALUES);
-		for (int i = 0; i < active; i++)
-		{
-			uint64_t	codes = block_offset(keys, &groups[i], lanes[i].position / BLOCK_VALUES);
-
-			prefetch_bits(keys->bytes, codes);
-			prefetch_bits(keys->bytes, codes + 384);
-		}
+		walk_step(index, positions, symbols, active);
 		for (int i = active - 1; i >= 0; i--)
 		{
 			Lane	   *lane = &lanes[i];
-			Block		block = open_block(keys, &groups[i], lane->position / BLOCK_VALUES);
-			Status		status = take_step(index, lane, block_get(keys, &block, lane->position));
+			Status		status = take_symbol(index, lane, symbols[i], positions[i]);
 
 			if (status != DONE)
 				return status;
-			if (lane->position != lane->origin)
+			if (positions[i] != lane->origin)
 				continue;
 			if (!write_row(index, lane, rows))
 				return NO_MEMORY;
 			/* Rows under way get to finish, or the short ones would be favored. */
-			if (effort < reserve || !start_lane(lane, picker))
+			if (effort < reserve || !start_lane(lane, &positions[i], picker))
 			{
 				Lane		idle = *lane;
 
 				*lane = lanes[--active];
 				lanes[active] = idle;
+				positions[i] = positions[active];
 			}
 		}
 	}
@@ -155,7 +157,7 @@ Status
 walk_rows(const Index *index, const Vector *ranges, uint64_t limit, int64_t effort, Vector *rows)
 {
 	Picker		picker = {.ranges = ranges->items};
-	Lane		lanes[LANES] = {0};
+	Lane		lanes[ROW_LANES] = {0};
 	Status		status;
 
 	for (size_t i = 0; i < ranges->count; i++)
@@ -164,7 +166,7 @@ walk_rows(const Index *index, const Vector *ranges, uint64_t limit, int64_t effo
 		return DAMAGED;
 	picker.limit = MIN(limit, picker.total);
 	status = run_lanes(index, lanes, &picker, effort, rows);
-	for (int i = 0; i < LANES; i++)
+	for (int i = 0; i < ROW_LANES; i++)
 		free(lanes[i].symbols.items);
 	return status;
 }

@@ -2,7 +2,8 @@
  * A read-only mapping of a file.  Before 3.13, Python's mmap keeps a descriptor
  * open for each mapping, and a backend may hold a card for a thousand partitions.
  */
-#include <Python.h>
+#include "python.h"
+
 #include <sys/mman.h>
 
 typedef struct
@@ -37,11 +38,8 @@ mapping_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 static void
 mapping_dealloc(PyObject *self)
 {
-	PyObject   *type = (PyObject *) Py_TYPE(self);
-
 	munmap(((Mapping *) self)->data, (size_t) ((Mapping *) self)->size);
-	PyObject_Free(self);
-	Py_DECREF(type);
+	free_object(self);
 }
 
 static int

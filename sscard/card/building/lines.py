@@ -1,40 +1,21 @@
-"""The learned rank functions (the paper's section 4.2), as broken lines through knots."""
+"""The paper's other way to learn ranks (its section 4.2): a line for each bucket."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _kernel
-from .bwt import Integers, Shifts
-from .pushup import KNOT_AFTER, KNOT_BEFORE
-from .sequences import pack, pack_totals
+from .bwt import Knots, Shifts
+from .pushup import KNOT_AFTER, KNOT_BEFORE, Integers
 
 # Triples at a time, where numpy needs several floats for each.
 _SLICE = 1 << 20
 
 
-@dataclass
-class Knots:
-    keys: Integers
-    ranks: Integers  # counted through all symbols, so a rank is the position that it leads to
-    epsilon: int  # the greatest error at any position
-
-    def sections(self) -> dict[str, bytes]:
-        return {"rank_keys": pack(self.keys), "rank_totals": pack_totals(self.ranks)}
-
-
-def fit_spline(
-    keys: Integers, positions: int, epsilon: int, forced: NDArray[np.uint8] | None = None
-) -> Knots:
-    knots = np.frombuffer(_kernel.fit_spline(keys, forced, positions, epsilon), np.int64)
-    return Knots(knots[0::2], knots[1::2], epsilon)
-
-
-def fit_lines(shifts: Shifts, keys: Integers, forced: NDArray[np.uint8]) -> Knots:
+def fit_lines(shifts: Shifts, keys: Integers, forced_knots: bytes) -> Knots:
     """A least-squares line for each bucket. Nothing bounds its error, so that is measured."""
+    forced = np.frombuffer(forced_knots, np.uint8)
     opens = (forced & KNOT_BEFORE != 0) | np.append(False, forced[:-1] & KNOT_AFTER != 0)
     first = np.flatnonzero(opens)
     count = np.diff(first, append=len(keys))
@@ -53,7 +34,8 @@ def fit_lines(shifts: Shifts, keys: Integers, forced: NDArray[np.uint8]) -> Knot
 
     inner = knot_keys & ((1 << shifts.shift) - 1) < shifts.positions
     knot_keys, ranks = knot_keys[inner], ranks[inner]
-    return Knots(knot_keys, ranks, _greatest_error(shifts, keys, knot_keys, ranks))
+    error = _greatest_error(shifts, keys, knot_keys, ranks)
+    return Knots(knot_keys.tobytes(), ranks.tobytes(), error)
 
 
 def _slices(length: int) -> Iterator[Integers]:
@@ -77,9 +59,10 @@ def _least_squares(
 
 
 def _greatest_error(shifts: Shifts, keys: Integers, knot_keys: Integers, ranks: Integers) -> int:
-    bases = np.arange(len(shifts.starts) - 1) << shifts.shift
+    starts = np.array(shifts.starts)
+    bases = np.arange(len(starts) - 1) << shifts.shift
     x = np.concatenate([bases, bases + shifts.positions, knot_keys])
-    y = np.concatenate([shifts.starts[:-1], shifts.starts[1:], ranks])
+    y = np.concatenate([starts[:-1], starts[1:], ranks])
     order = np.argsort(x)
     x, y = x[order], y[order]
     # Both functions only rise, so they are farthest apart at a corner of some step.

@@ -1,7 +1,5 @@
 /* Writes what sequence.h reads. */
-#include "sequence.h"
-
-#include <stdlib.h>
+#include "building.h"
 
 /* Directory, masks, low parts and high parts at their widest, and a word to spare. */
 #define MAX_GROUP_BYTES (GROUP_HEADER_BYTES + 16 * (GROUP_BLOCKS + 1) + 9 * GROUP_VALUES + 8)
@@ -14,24 +12,6 @@ typedef struct
 	unsigned	bits;
 } Draft;
 
-/* The target must be zeroed. */
-HOT void
-store_bits(uint8_t *data, uint64_t bit, uint64_t value)
-{
-	uint64_t	word;
-
-	memcpy(&word, data + (bit >> 3), sizeof word);
-	word |= little_endian(value << (bit & 7));
-	memcpy(data + (bit >> 3), &word, sizeof word);
-}
-
-/* The last block is filled up with a run. */
-HOT uint64_t
-value_at(const uint64_t *values, uint64_t count, uint64_t index)
-{
-	return index < count ? values[index] : values[count - 1] + index - (count - 1);
-}
-
 static unsigned
 code_bits(uint64_t skipped, unsigned jumps)
 {
@@ -41,7 +21,7 @@ code_bits(uint64_t skipped, unsigned jumps)
 }
 
 static void
-draft_block(Draft *draft, const uint64_t *values, uint64_t count, uint64_t start)
+draft_block(Draft *draft, const uint64_t *values)
 {
 	uint64_t	all[BLOCK_VALUES];
 	uint64_t	skipped = 0;
@@ -50,7 +30,7 @@ draft_block(Draft *draft, const uint64_t *values, uint64_t count, uint64_t start
 
 	for (unsigned slot = 0; slot < BLOCK_VALUES; slot++)
 	{
-		all[slot] = value_at(values, count, start + slot + 1) - values[start] - slot - 1;
+		all[slot] = values[slot + 1] - values[0] - slot - 1;
 		draft->skipped[jumps] = all[slot];
 		mask |= (uint64_t) (all[slot] != skipped) << slot;
 		jumps += all[slot] != skipped;
@@ -83,12 +63,21 @@ write_block(uint8_t *data, uint64_t bit, const Draft *draft)
 		store_bits(data, bit + 32, draft->mask >> 32);
 		bit += BLOCK_VALUES;
 	}
-	for (unsigned jump = 0; jump < draft->jumps; jump++, bit += width)
+	/* Gathered into words: a store for each would wait for the one before. */
+	for (unsigned jump = 0; jump < draft->jumps;)
 	{
-		uint64_t	high = (draft->skipped[jump] >> width) + jump;
+		uint64_t	lows = 0;
+		unsigned	filled = 0;
 
-		store_bits(data, bit, draft->skipped[jump] & low_mask(width));
-		highs[high / 64] |= UINT64_C(1) << high % 64;
+		for (; jump < draft->jumps && filled + width <= FIELD_BITS; jump++, filled += width)
+		{
+			uint64_t	high = (draft->skipped[jump] >> width) + jump;
+
+			lows |= (draft->skipped[jump] & low_mask(width)) << filled;
+			highs[high / 64] |= UINT64_C(1) << high % 64;
+		}
+		store_bits(data, bit, lows);
+		bit += filled;
 	}
 	for (unsigned half = 0; half < 6; half++)
 		store_bits(data, bit + 32 * half, (uint32_t) (highs[half / 2] >> 32 * (half % 2)));
@@ -96,11 +85,10 @@ write_block(uint8_t *data, uint64_t bit, const Draft *draft)
 
 /* Returns the bytes written. */
 static size_t
-write_group(uint8_t *data, const uint64_t *values, uint64_t count, uint64_t start)
+write_group(uint8_t *data, const uint64_t *values, unsigned blocks)
 {
 	Draft		drafts[GROUP_BLOCKS];
-	unsigned	blocks = (unsigned) MIN(GROUP_BLOCKS, (count - start + BLOCK_VALUES - 1) / BLOCK_VALUES);
-	unsigned	value_width = bit_length(value_at(values, count, start + blocks * BLOCK_VALUES) - values[start]);
+	unsigned	value_width = bit_length(values[blocks * BLOCK_VALUES] - values[0]);
 	unsigned	entry_width;
 	uint64_t	entry = 8 * GROUP_HEADER_BYTES;
 	uint64_t	codes;
@@ -108,7 +96,7 @@ write_group(uint8_t *data, const uint64_t *values, uint64_t count, uint64_t star
 
 	for (unsigned block = 0; block < blocks; block++)
 	{
-		draft_block(&drafts[block], values, count, start + block * BLOCK_VALUES);
+		draft_block(&drafts[block], values + block * BLOCK_VALUES);
 		offset += drafts[block].bits;
 	}
 	entry_width = value_width + bit_length(offset);
@@ -118,7 +106,7 @@ write_group(uint8_t *data, const uint64_t *values, uint64_t count, uint64_t star
 	offset = 0;
 	for (unsigned block = 0; block <= blocks; block++, entry += entry_width)
 	{
-		store_bits(data, entry, value_at(values, count, start + block * BLOCK_VALUES) - values[start]);
+		store_bits(data, entry, values[block * BLOCK_VALUES] - values[0]);
 		store_bits(data, entry + value_width, offset);
 		if (block < blocks && drafts[block].bits > 0)
 		{
@@ -130,7 +118,7 @@ write_group(uint8_t *data, const uint64_t *values, uint64_t count, uint64_t star
 }
 
 uint8_t *
-sequence_pack(const uint64_t *values, uint64_t count, size_t *size)
+sequence_pack(ValueSource read, const void *source, uint64_t count, size_t *size)
 {
 	uint64_t	groups = (count + GROUP_VALUES - 1) / GROUP_VALUES;
 	size_t		used = 8 + 12 * groups;
@@ -143,9 +131,17 @@ sequence_pack(const uint64_t *values, uint64_t count, size_t *size)
 	store_bits(data, 0, count);
 	for (uint64_t group = 0; group < groups; group++)
 	{
-		store_bits(data, 8 * (8 + 8 * group), values[group * GROUP_VALUES]);
+		uint64_t	values[GROUP_VALUES + 1];
+		size_t		taken = MIN(count - group * GROUP_VALUES, GROUP_VALUES + 1);
+		unsigned	blocks = (unsigned) (MIN(taken, GROUP_VALUES) + BLOCK_VALUES - 1) / BLOCK_VALUES;
+
+		read(source, group * GROUP_VALUES, taken, values);
+		/* The last block is filled up with a run. */
+		for (; taken <= blocks * BLOCK_VALUES; taken++)
+			values[taken] = values[taken - 1] + 1;
+		store_bits(data, 8 * (8 + 8 * group), values[0]);
 		store_bits(data, 8 * (8 + 8 * groups + 4 * group), used);
-		used += write_group(data + used, values, count, group * GROUP_VALUES);
+		used += write_group(data + used, values, blocks);
 	}
 	/* A reader loads whole words. */
 	*size = used + (count ? 8 : 0);
