@@ -64,6 +64,9 @@ SAVED_AS = {
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "powershell": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "mac": lambda text: text.replace("\n", "\r").encode(),
+    "coloured": lambda text: f"```\n{text}\n```".replace(
+        "WHERE", "\x1b[1;34mWHERE\x1b[0m"
+    ).encode(),
     "truncated in place": lambda text: b"\0" * 99 + text.encode(),
 }
 
@@ -109,6 +112,16 @@ def test_a_log_with_any_prefix(read, prefix, form):
     assert read(SAVED_AS[form](log)) == (IN_LOG, 0)
 
 
+def test_a_log_from_docker_compose(read):
+    lines = LOG.format(a="[11] ", b="[12] ").splitlines(keepends=True)
+    assert read("".join(f"db-1  | {line}" for line in lines)) == (IN_LOG, 0)
+
+
+def test_a_log_without_statements_says_how_to_get_them(read, capsys):
+    assert read("[1] LOG:  database system is ready to accept connections") == ({}, 0)
+    assert "log_min_duration_statement" in capsys.readouterr().out
+
+
 def test_a_duration_goes_to_its_own_session(read):
     log = """\
 [1] LOG:  statement: SELECT FROM ware WHERE label LIKE 'a'
@@ -152,11 +165,18 @@ def test_a_damaged_record_is_counted(read, indent):
     "table",
     [
         'calls,total_exec_time,query\n1200,1500.5,"SELECT 1, 2\nFROM kettles"\n',
-        'Slow queries\n\nQuery;Calls;total_time\n"SELECT 1, 2\nFROM kettles";1.200;1.500,5\n;;\n',
+        'Slow queries\n\nQuery;Calls;Total Time\n"SELECT 1, 2\nFROM kettles";1.200;1.500,5\n;;\n',
+        " calls |     query     | total_exec_time\n-------+---------------+-----\n"
+        "  1200 | SELECT 1 || 2+|  1500.5\n       | FROM kettles  |\n(1 row)\n",
     ],
 )
-def test_statistics_saved_as_csv(read, table):
+def test_statistics_saved_as_a_table(read, table):
     assert read(table) == ({"ware(note)": (1200, 1500.5)}, 0)
+
+
+def test_a_bad_number_loses_only_its_row(read):
+    table = "query,calls\nTABLE kettles,NaN\nTABLE kettles,3\nTABLE kettles,n/a\n"
+    assert read(table) == ({"ware(note)": (3, None)}, 2)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Statements from pg_stat_statements, and from files in whichever form they were saved."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
@@ -12,6 +13,8 @@ from sscard.files.text import FileError, read_lines
 __all__ = ["Statement", "read_file", "read_statistics"]
 
 _HEAD_LINES = 2000
+# A terminal's colours, and Markdown's fences.
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|^```\w*$")
 
 
 def read_file(
@@ -20,14 +23,20 @@ def read_file(
     warn: Callable[[str], None],
     report: Callable[[int, int | None], None],
 ) -> Iterator[Statement]:
-    """A file of SQL, a server log, or pg_stat_statements saved as CSV. "-" is standard input."""
+    """A file of SQL, a server log, or pg_stat_statements saved as a table. "-" is standard input."""
     name = "standard input" if path == "-" else path
     try:
         # One log can hold several databases' encodings, and NULs where it was truncated.
         lines = _watched(read_lines(path, encoding, report, strict=False), name, warn)
+        lines = (_DECORATION.sub("", line) for line in lines)
         head = list(islice(lines, _HEAD_LINES))
+        statement = None
         for statement in _reader(head)(chain(head, lines)):
             yield statement._replace(place=f"{name}, {statement.place}")
+        if statement is None:
+            warn(
+                f"{name} has no statements. For a log to have some, set log_min_duration_statement."
+            )
     except FileError as error:
         raise FileError(f"{name}: {error}") from None
 

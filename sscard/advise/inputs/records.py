@@ -15,6 +15,8 @@ _ENTRY = re.compile(
     r"|LOCATION|DEBUG\d?):[ \xa0]+|(?P<other>[^\W\da-z_]{2,}) ?:  )(?:[0-9A-Z]{5}: )?"
 )
 _SYSLOG = re.compile(r".*?\[(?P<process>\d+)\]: \[\d+(?:-(?P<part>\d+))?\] ")
+# What Docker or systemd puts before a statement's further lines.
+_COLLECTOR = re.compile(r"^\S[^\t]{0,100}?(?:\| |\]: |\dZ )(?=\t)")
 _PROCESS = re.compile(r"\[(\d+)[-\]:]|\b(?:pid|proc\w*)[=:] ?(\d+)|\b([0-9a-f]{8}\.[0-9a-f]+)\b")
 _DATABASE = re.compile(r"\b(?:db|database|dbname)=([^\s,;\]]+)|\w@([^\s,;:\[\]()/]+)")
 _PARAMETERS = re.compile(r"[^:]*: \$1 = ")
@@ -72,6 +74,7 @@ def _entries(lines: Iterable[str]) -> Iterator[tuple[int, str, str, str]]:
                 # Syslog also cuts long lines, before a space.
                 parts.append(re.sub(r"^(#011|\t)", "\n", line))
                 continue
+        line = _COLLECTOR.sub("", line)
         if entry := _ENTRY.match(line, 0, 1000):
             if head:
                 yield *head, "".join(parts)

@@ -8,9 +8,9 @@ from sscard.advise.inputs.statement import Statement
 from sscard.advise.sql.commands import COMMANDS, search_path_in
 from sscard.advise.sql.tokens import scan
 
-# What is no SQL, but is saved with it: psql's prompts, Markdown's fences and batch separators.
+# What is no SQL, but is saved with it: psql's prompts, and batch separators.
 _PROMPT = re.compile(r"(?m)^\w+[-=(][*!]?[#>] ")
-_SEPARATOR = re.compile(r"(?mi)^[ \t]*(?:```\w*|go|/)[ \t]*$|\x1a")
+_SEPARATOR = re.compile(r"(?mi)^[ \t]*(?:go|/)[ \t]*$|\x1a")
 _SENDS = re.compile(r"\\(?:;|g|watch|crosstabview|parse)")
 _INCLUDES = re.compile(r"\\(?:ir?|include(?:_relative)?)\s")
 _COPIES_IN = re.compile(r"(?is)\\?copy\b.*\bfrom\s+stdin\b")

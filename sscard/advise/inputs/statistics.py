@@ -1,6 +1,7 @@
-"""pg_stat_statements, in the database or saved as CSV."""
+"""pg_stat_statements, in the database or saved as a table."""
 
 import csv
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -31,6 +32,7 @@ _REMEDY = (
     "shared_preload_libraries, restart the server, and run: CREATE EXTENSION pg_stat_statements;"
 )
 _DELIMITERS = ",;\t|"
+_RULE = re.compile(r"-+(\+-+)*")
 _TIMES = ("total_exec_time", "total_time", "total_plan_time")
 
 
@@ -61,42 +63,70 @@ def read_statistics(catalog: Catalog) -> Iterator[Statement]:
 def export_reader(head: Sequence[str]) -> Callable[[Iterator[str]], Iterator[Statement]] | None:
     """A reader for a table with the column `query`, if that is what the file holds."""
     for skipped, line in enumerate(head[:30]):
-        if re.search(r"(?i)\bselect\b", line):
+        if re.search(r"(?i)\bselect\b", line) and "pg_stat_statements" not in line:
             break
         for delimiter in _DELIMITERS:
-            names = [name.strip(' "\xa0').lower() for name in line.split(delimiter)]
+            names = ["_".join(re.findall(r"[^\W_]+", n.lower())) for n in line.split(delimiter)]
             timed = {"calls", *_TIMES} & set(names) or (names == ["query"] and not skipped)
             if "query" in names and timed:
-                return partial(_read_export, skipped, delimiter, names)
+                aligned = _RULE.fullmatch("".join(head[skipped + 1 : skipped + 2]))
+                return partial(_read_export, skipped + 1, None if aligned else delimiter, names)
     return None
 
 
 def _read_export(
-    skipped: int, delimiter: str, names: list[str], lines: Iterable[str]
+    above: int, delimiter: str | None, names: list[str], lines: Iterable[str]
 ) -> Iterator[Statement]:
+    body = islice(lines, above, None)
+    for number, row in _csv_rows(body, delimiter) if delimiter else _aligned_rows(body, names):
+        place = f"line {above + number}"
+        fields = dict(zip(names, map(str.strip, row), strict=False))
+        if not any(fields.values()) or fields.get("query", "").lower() == "query":
+            continue
+        if "query" not in fields or any(row[len(names) :]):
+            yield Statement("", place, problem="its row has too few or too many fields")
+            continue
+        try:
+            times = [_number(fields[name]) for name in _TIMES if fields.get(name)]
+            calls = _number(re.sub(r"[.,](?=\d{3}\b)", "", fields.get("calls") or "1"))
+        except ValueError:
+            yield Statement("", place, problem="its calls or time is not a number")
+        else:
+            yield Statement(fields["query"], place, round(calls), sum(times) if times else None)
+
+
+def _csv_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     csv.field_size_limit(MAX_LINE_LENGTH)
-    body = (f"{line}\n" for line in islice(lines, skipped + 1, None))
-    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
-    number = skipped + 2
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    number = 1
     try:
         for row in reader:
-            place, number = f"line {number}", skipped + reader.line_num + 2
-            fields = dict(zip(names, map(str.strip, row), strict=False))
-            if not any(fields.values()) or fields.get("query", "").lower() == "query":
-                continue
-            if "query" not in fields or any(row[len(names) :]):
-                yield Statement("", place, problem="its row has too few or too many fields")
-                continue
-            times = [_number(fields[name], place) for name in _TIMES if fields.get(name)]
-            calls = _number(re.sub(r"[.,](?=\d{3}\b)", "", fields.get("calls") or "1"), place)
-            yield Statement(fields["query"], place, round(calls), sum(times) if times else None)
+            yield number, row
+            number = reader.line_num + 1
     except csv.Error as error:
-        raise FileError(f"line {number} is not CSV: {error}.") from None
+        raise FileError(f"the table is not CSV: {error}.") from None
 
 
-def _number(text: str, place: str) -> float:
+def _aligned_rows(lines: Iterable[str], names: list[str]) -> Iterator[tuple[int, list[str]]]:
+    """As psql prints them. Only the query may hold a bar, and a plus says that it goes on."""
+    before = names.index("query")
+    row: list[str] = []
+    for number, line in enumerate(lines, 1):
+        if _RULE.fullmatch(line) or re.fullmatch(r"\(\d+ \w+\)|\s*", line):
+            continue
+        *left, rest = line.split("|", before)
+        query, *right = rest.rsplit("|", len(names) - before - 1)
+        if not row:
+            first, row = number, [*left, "", *right]
+        row[min(before, len(row) - 1)] += query.removesuffix("+") + "\n"
+        if not query.endswith("+"):
+            yield first, row
+            row = []
+
+
+def _number(text: str) -> float:
     """The last point or comma starts the fraction, as the server's times all have one."""
     digits = re.sub(r"[\s'’]|[.,](?=.*[.,])", "", text).replace(",", ".")
-    if not re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", digits):
-        raise FileError(f"{place} has {text[:40]!r} where a number should be.")
-    return float(digits)
+    if not 0 <= (number := float(digits)) < math.inf:
+        raise ValueError(text)
+    return number
