@@ -25,6 +25,8 @@ _MAX_PAGES = 20_000
 _MIN_PAGES = 100
 _BYTES_A_ROW = 8
 _CARD_BYTES = 1 << 20
+# A stored card also has a sample of rows, and what case folding needs.
+_STORED_CARD = 1.1
 _TERMS = 100
 # No name or constant can hold it.
 _VALUE = "\0"
@@ -110,9 +112,8 @@ class Sample:
         return round(self._index_size * self._scale(parts))
 
     def card_size(self, parts: Sequence[Part]) -> int:
-        """With its case-folded image."""
         sizes = [self._card_size * self._scale([part]) for part in parts]
-        return round(sum(2 * min(size, DEFAULT_MAX_SIZE) for size in sizes))
+        return round(_STORED_CARD * sum(min(size, DEFAULT_MAX_SIZE) for size in sizes))
 
     def _scale(self, parts: Sequence[Part]) -> float:
         return sum(part.pages for part in parts) / max(self._part.pages, 1)

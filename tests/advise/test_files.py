@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import random
 
 import pytest
 
@@ -23,7 +24,8 @@ SELECT id FROM ware WHERE label LIKE '%b%'
 
 SELECT id FROM maker WHERE "Größe" LIKE :term
 UNION
-SELECT 1;
+SELECT n FROM unnest(ARRAY[1])
+WITH ORDINALITY AS t(a, n);
 \\i more.sql
 shop=# SELECT id FROM ware
 shop-# WHERE label ~ 'c';
@@ -86,6 +88,23 @@ def read(catalog, tmp_path):
 @pytest.mark.parametrize("form", SAVED_AS)
 def test_a_psql_script(read, form):
     assert read(SAVED_AS[form](SCRIPT)) == (IN_SCRIPT, 2)
+
+
+def test_any_mixture_of_lines_is_read_or_skipped(read):
+    generator = random.Random(2)
+    table = 'query | calls\n---+---\n a +| 1\nquery,calls\n"a,1\n{"message": 1}\n[{"a":'
+    texts = [SCRIPT, LOG.format(a="", b="[1] "), table]
+    outcomes = []
+    for _ in range(150):
+        lines = generator.choices(generator.choice(texts).splitlines(), k=8)
+        lines = [line[: generator.randint(len(line) // 2, 2 * len(line))] for line in lines]
+        outcomes.append(read("\n".join(lines)))
+    assert any(found for found, _ in outcomes)
+    assert any(skipped for _, skipped in outcomes)
+    assert read("SELECT 1\n" + "\\echo\n" * 5000 + "FROM kettles; " + "/* " * 50_000) == (
+        {"ware(note)": (1, None)},
+        1,
+    )
 
 
 def test_another_encoding_loses_only_the_names_that_need_it(read, capsys):

@@ -5,6 +5,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from tests.advise.helpers import advice_of, create_ware, kinds
+from tests.neighbours import pgbouncer
 
 
 @pytest.fixture
@@ -73,6 +74,18 @@ def test_a_role_that_may_not_read_the_table_gets_advice_without_figures(advise, 
     result = advise(make_conninfo(dsn, user="trapper"), "SELECT FROM ware WHERE label ~ 'abc'")
     assert kinds(result) == {"label": ["index", "card"]}
     assert all("permission denied" in a["reason"] for a in result["searches"][0]["advice"])
+
+
+def test_nothing_is_left_on_a_pooled_connection(advise, server, db, dsn):
+    create_ware(db)
+    state = """
+        SELECT current_setting('search_path'), current_setting('lock_timeout'),
+               (SELECT count(*) FROM pg_prepared_statements)"""
+    with pgbouncer(server, dsn, pool_mode="transaction", pool_size=1) as pooled:
+        result = advise(pooled, "SELECT FROM ware WHERE label LIKE '%abc%'")
+        with psycopg.connect(pooled) as next_client:
+            assert next_client.execute(state).fetchall() == db.execute(state).fetchall()
+    assert advice_of(result, "card")[0]["stock_error"] > 1.5
 
 
 def test_a_locked_table_holds_up_no_other(advise, db, dsn):

@@ -34,9 +34,7 @@ def read_file(
         for statement in _reader(head)(chain(head, lines)):
             yield statement._replace(place=f"{name}, {statement.place}")
         if statement is None:
-            warn(
-                f"{name} has no statements. For a log to have some, set log_min_duration_statement."
-            )
+            warn(f"{name} has no statements. A log needs log_min_duration_statement.")
     except FileError as error:
         raise FileError(f"{name}: {error}") from None
 

@@ -11,6 +11,7 @@ from sscard.advise.sql.tokens import scan
 # What is no SQL, but is saved with it: psql's prompts, and batch separators.
 _PROMPT = re.compile(r"(?m)^\w+[-=(][*!]?[#>] ")
 _SEPARATOR = re.compile(r"(?mi)^[ \t]*(?:go|/)[ \t]*$|\x1a")
+_BACKSLASH = re.compile(r"\\(?:;|.*)")
 _SENDS = re.compile(r"\\(?:;|g|watch|crosstabview|parse)")
 _INCLUDES = re.compile(r"\\(?:ir?|include(?:_relative)?)\s")
 _COPIES_IN = re.compile(r"(?is)\\?copy\b.*\bfrom\s+stdin\b")
@@ -18,8 +19,21 @@ _END_OF_DATA = re.compile(r"(?m)^\\\.[ \t]*$|\Z")
 _LAST_ON_LINE = re.compile(r"(?m);[ \t]*(?:--.*)?$")
 _AFTER_A_QUOTE = re.compile(r"[\s,;:)\]|]|\Z")
 _VERBS = ("select", "update", "delete", "insert", "with", "merge")
+_NO_VERB = re.compile(r"(?i)with\s+(?:ordinality|ties|data|no|time)\b")
 # After these, a verb at the start of a line goes on with the same command.
-_GOES_ON = ("union", "intersect", "except", "all", "distinct", "for", "key", "do", "then", "as")
+_GOES_ON = (
+    "union",
+    "intersect",
+    "except",
+    "all",
+    "distinct",
+    "for",
+    "key",
+    "do",
+    "then",
+    "as",
+    ",",
+)
 
 
 class Command(NamedTuple):
@@ -59,31 +73,44 @@ def split_commands(text: str) -> Iterator[Command]:
 
 def _next_command(text: str, position: int) -> tuple[Command, int]:
     """The command from here, which may be empty, and where the next one starts."""
-    first, last, depth = None, position, 0
-    verb = previous = ""
-    for kind, start, end in scan(text, position):
-        token = text[start:end].lower() if end - start < 20 else ""
-        if token == "\\":
-            end = start + 2 if text.startswith("\\;", start) else _line_end(text, start)
-            if first is None:
-                return Command(start, text[start:end]), end
-            if _SENDS.match(text, start):
-                return Command(first, text[first:last]), end
-            text = f"{text[:start]}{' ' * (end - start)}{text[end:]}"
-            return _next_command(text, position)
-        if token == ";":
-            return Command(first or 0, text[first:last] if first is not None else ""), end
-        if first is None:
-            first, verb = start, token
-        elif token in _VERBS and not depth:
+    pieces: list[str] = []
+    first = last = position
+    depth, verb, previous = 0, "", ""
+    position = len(text)
+    for kind, start, end in _scan_with_backslashes(text, first):
+        token = text[start : min(end, start + 20)].lower()
+        if kind == "backslash" and not pieces:
+            return Command(start, text[start:end]), end
+        if token == ";" or _SENDS.match(token):
+            position = end
+            break
+        if kind == "backslash":
+            last = end
+            continue
+        if not pieces:
+            first, last, verb = start, start, token
+        elif token in _VERBS and not depth and not _NO_VERB.match(text, start):
             if "\n" in text[last:start] and _starts_anew(verb, previous):
-                return Command(first, text[first:last]), start
+                position = start
+                break
             verb = token if verb in ("with", "insert") and token != "with" else verb
         if stop := _broken_quote_end(text, kind, start, end, previous):
-            return Command(first, text[first : stop - 1]), stop
+            pieces.append(text[last:stop].removesuffix(";"))
+            position = stop
+            break
+        pieces.append(text[last:end])
         depth += (token == "(") - (token == ")")
         previous, last = token, end
-    return Command(first or 0, text[first:last] if first is not None else ""), len(text)
+    return Command(first, "".join(pieces)), position
+
+
+def _scan_with_backslashes(text: str, position: int) -> Iterator[tuple[str, int, int]]:
+    """One of psql's own commands is a token, to the end of its line."""
+    tokens = scan(text, position)
+    while token := next(tokens, None):
+        if command := _BACKSLASH.match(text, token[1]):
+            token, tokens = ("backslash", *command.span()), scan(text, command.end())
+        yield token
 
 
 def _starts_anew(verb: str, previous: str) -> bool:
@@ -95,17 +122,12 @@ def _starts_anew(verb: str, previous: str) -> bool:
 
 def _broken_quote_end(text: str, kind: str, start: int, end: int, previous: str) -> int | None:
     """A quote left open would turn the rest of the file inside out, so it ends at a semicolon."""
-    if kind == "stray" and text[start] in "'\"":
-        end = len(text)
-    else:
-        # What seems to close it would then be the start of the next constant.
-        closes = _AFTER_A_QUOTE.match(text, end) and text[end - 2] not in " ("
-        if closes or kind not in ("string", "name") or previous in ("as", "do"):
-            return None
+    if kind == "stray" and text[start] in "'\"/":
+        stop = _LAST_ON_LINE.search(text, start)
+        return stop.start() + 1 if stop else len(text)
+    # What seems to close it would then be the start of the next constant.
+    closes = _AFTER_A_QUOTE.match(text, end) and text[end - 2] not in " ("
+    if closes or kind not in ("string", "name") or previous in ("as", "do"):
+        return None
     stop = _LAST_ON_LINE.search(text, start, end)
     return stop.start() + 1 if stop else None
-
-
-def _line_end(text: str, position: int) -> int:
-    end = text.find("\n", position)
-    return len(text) if end < 0 else end
