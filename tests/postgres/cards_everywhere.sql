@@ -15,6 +15,7 @@ BEGIN
                     AND atttypid = ANY ('{text,varchar,bpchar,name}'::regtype[]))
     LOOP
         CALL sscard.analyze(target);
+        RAISE LOG 'built cards on %', target;
     END LOOP;
 END
 $$;

@@ -14,6 +14,7 @@ def run(new_server):
         server.start_server()
         outcome = run_suite(server, suite, cards=cards)
         assert not server.crashes()
+        assert not cards or server.log.read_bytes().count(b"LOG:  built cards on") > 20
         return outcome
 
     return run
