@@ -24,8 +24,9 @@ def add_commands(subparsers: Subparsers) -> None:
         "uninstall",
         _uninstall,
         summary="remove the files that install wrote",
-        details="First run DROP EXTENSION sscard CASCADE in every database that has it: "
-        "without the library, queries on tables with cards fail.",
+        details="First run DROP EXTENSION sscard CASCADE in every database that has it. "
+        "Without the library, queries get PostgreSQL's own estimates; but in a database still "
+        "at version 0.1.0, those on tables with cards fail.",
         example="sudo sscard uninstall",
     )
     _add_pg_config(uninstall)
@@ -88,8 +89,12 @@ def _install(args: argparse.Namespace) -> None:
         return
     for file in files:
         print("wrote    " if file.written else "unchanged", printable(str(file.path)))
-    print(f"Installed in {installation.version}. In each database that is to use it, run:")
+    if installation.from_conda:
+        print(f"Start this server with {printable(str(installation.bindir))} first on its PATH,")
+        print("or PL/Python may take another Python's modules for its own.")
+    print(f"Installed in {installation.version}. In each database, run one of:")
     print("  CREATE EXTENSION sscard CASCADE;")
+    print("  ALTER EXTENSION sscard UPDATE;  -- where it is there already")
 
 
 def _uninstall(args: argparse.Namespace) -> None:
@@ -104,8 +109,8 @@ def _uninstall(args: argparse.Namespace) -> None:
     for path in paths:
         print("removed", printable(str(path)))
     if paths:
-        print("A database that still has the extension cannot work without these files. For one,")
-        print("run 'sscard install' again, then DROP EXTENSION sscard CASCADE, then uninstall.")
+        print("A database that still has the extension now gets PostgreSQL's own estimates. If it")
+        print("is at version 0.1.0, queries on its tables with cards fail until you install again.")
     else:
         print(f"SSCard is not installed in {installation.version}.")
 

@@ -52,6 +52,10 @@ class Installation:
     def pg_config(self) -> Path:
         return self.bindir / "pg_config"
 
+    @property
+    def from_conda(self) -> bool:
+        return "conda-linux" in self.configure
+
     def check(self) -> None:
         """Raise an Error unless the extension can be built for this installation and run in it."""
         major = self.major
@@ -89,8 +93,7 @@ class Installation:
         # The programs may share their folder with the rest of the system.
         programs = {path for path in self.bindir.iterdir() if _PROGRAM_NAMES.fullmatch(path.name)}
         # conda's has a Python of its own, whose library is among the server's.
-        from_conda = "conda-linux" in self.configure
-        files = {*programs, *(self.bindir.glob("python3*") if from_conda else ())}
+        files = {*programs, *(self.bindir.glob("python3*") if self.from_conda else ())}
         for folder in folders:
             files.update(folder / path for path in list_files(folder, skip=_LEFT_OUT_OF_COPIES))
         for path in filter(Path.is_file, files):
@@ -101,7 +104,7 @@ class Installation:
                 target.symlink_to(os.path.relpath(path.resolve(), path.parent))
             else:
                 copy_file(path, target)
-                if from_conda and path in programs:
+                if self.from_conda and path in programs:
                     make_movable(target, root)
         pg_config = prefix / self.pg_config.relative_to(root)
         # Or else installing into the copy would change the original.

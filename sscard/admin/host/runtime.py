@@ -17,9 +17,8 @@ from sscard.admin.host.programs import package_command, run
 from sscard.errors import Error
 
 _OLDEST_PYTHON = (3, 11)
-_DEPENDENCIES = ("numpy", "pydivsufsort")
 _UNUSED_IN_PACKAGE = ("__pycache__", "_sources", "*.c", "*.h")
-_UNUSED_IN_DEPENDENCIES = ("bin", "tests", "*.pyi", "*.h", "*.a")
+_UNUSED_IN_NUMPY = ("bin", "tests", "*.pyi", "*.h", "*.a")
 
 
 def find_server_python(installation: Installation) -> Path:
@@ -49,28 +48,24 @@ def build_runtime(python: Path, folder: Path) -> dict[Path, Path]:
     package = Path(sscard.__file__).parent
     modules = list(list_files(package, skip=_UNUSED_IN_PACKAGE))
     contents = [part for path in modules for part in (str(path), (package / path).read_bytes())]
-    pins = [f"{name}=={metadata.version(name)}" for name in _DEPENDENCIES]
     # Every sandbox may have its own copy of one Python.
     target = (platform.machine(), run(python, "-VV"))
-    theirs = cached("dependencies", (*target, *pins), partial(_add_dependencies, python))
+    theirs = cached("numpy", (*target, metadata.version("numpy")), partial(_add_numpy, python))
     ours = cached("package", (*target, *contents), partial(_add_package, python, package, modules))
     link = _link_target(python, folder)
     launcher = cached("python", (link,), lambda entry: (entry / "python").symlink_to(link))
     return {
         Path("bin/python"): launcher / "python",
-        **{path: theirs / path for path in list_files(theirs, skip=_UNUSED_IN_DEPENDENCIES)},
+        **{path: theirs / path for path in list_files(theirs, skip=_UNUSED_IN_NUMPY)},
         **{path: ours / path for path in list_files(ours)},
     }
 
 
 def _link_target(python: Path, runtime: Path) -> str:
     """A Python that is part of the installation moves with it."""
-    prefix = runtime.resolve().parents[1]
-    return (
-        os.path.relpath(python, runtime.resolve() / "bin")
-        if prefix in python.parents
-        else str(python)
-    )
+    runtime = runtime.resolve()
+    is_part = runtime.parents[1] in python.parents
+    return os.path.relpath(python, runtime / "bin") if is_part else str(python)
 
 
 def _add_package(python: Path, package: Path, modules: list[Path], folder: Path) -> None:
@@ -79,41 +74,38 @@ def _add_package(python: Path, package: Path, modules: list[Path], folder: Path)
     _precompile(python, folder)
 
 
-def _add_dependencies(python: Path, folder: Path) -> None:
-    """Ours need no network, and serve wherever the server's Python can import them."""
+def _add_numpy(python: Path, folder: Path) -> None:
+    """Ours needs no network, and serves wherever the server's Python can import it."""
     try:
-        _copy_own_dependencies(folder)
-        _check_imports(python, folder)
+        _copy_own_numpy(folder)
+        _check_import(python, folder)
     except (Error, OSError):
         shutil.rmtree(folder)
-        _download_dependencies(python, folder)
-        _check_imports(python, folder)
+        _download_numpy(python, folder)
+        _check_import(python, folder)
     _precompile(python, folder)
 
 
-def _copy_own_dependencies(folder: Path) -> None:
-    for name in _DEPENDENCIES:
-        for path in metadata.files(name) or ():
-            if not {"..", "__pycache__", *_UNUSED_IN_DEPENDENCIES} & set(path.parts):
-                copy_file(Path(path.locate()), folder / path)
+def _copy_own_numpy(folder: Path) -> None:
+    for path in metadata.files("numpy") or ():
+        if not {"..", "__pycache__", *_UNUSED_IN_NUMPY} & set(path.parts):
+            copy_file(Path(path.locate()), folder / path)
 
 
-def _download_dependencies(python: Path, folder: Path) -> None:
-    requirements = [
-        line for line in metadata.requires("sscard") or () if line.startswith(_DEPENDENCIES)
-    ]
+def _download_numpy(python: Path, folder: Path) -> None:
+    requirements = [line for line in metadata.requires("sscard") or () if line.startswith("numpy")]
     pip = (sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-compile")
     try:
         run(*pip, "--target", folder, *requirements)
     except Error as error:
         raise Error(
-            f"could not download {' and '.join(_DEPENDENCIES)} for {python}, which the server "
-            f"uses. With SSCard installed by that Python, no download is needed.\n{error}"
+            f"could not download numpy for {python}, which the server uses. With SSCard "
+            f"installed by that Python, no download is needed.\n{error}"
         ) from None
 
 
-def _check_imports(python: Path, folder: Path) -> None:
-    script = f"import sys; sys.path.insert(0, sys.argv[1]); import {', '.join(_DEPENDENCIES)}"
+def _check_import(python: Path, folder: Path) -> None:
+    script = "import sys; sys.path.insert(0, sys.argv[1]); import numpy"
     run(python, "-I", "-S", "-B", "-c", script, folder)
 
 
