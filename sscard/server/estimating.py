@@ -54,11 +54,14 @@ def bound_rows(path: str, modified: int, pattern: bytes) -> tuple[int, int] | No
     return estimate.low, estimate.high
 
 
-def regex_as_likes(regex: bytes) -> bytes | None:
-    from sscard.patterns.regex import regex_to_likes
+def regex_as_likes(regex: bytes) -> bytes:
+    """Three numbers, then the patterns that the third counts, then the likely ones."""
+    from sscard.patterns.regex import read_regex
 
-    likes = regex_to_likes(_unpack(regex)[0])
-    return None if likes is None else "".join(f"{like}\0" for like in likes).encode()
+    reading = read_regex(_unpack(regex)[0])
+    ignore_case = -1 if reading.ignore_case is None else reading.ignore_case
+    facts = f"{reading.exact:d} {ignore_case:d} {len(reading.likes)}"
+    return "".join(f"{part}\0" for part in [facts, *reading.likes, *reading.likely]).encode()
 
 
 def _unpack(patterns: bytes) -> list[str]:

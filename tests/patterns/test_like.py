@@ -2,12 +2,10 @@
 
 import random
 
-import psycopg
 import pytest
 
 import sscard
 from sscard.patterns.like import MAX_PATTERN_LENGTH, quote
-from sscard.patterns.regex import regex_to_likes
 from tests.card.oracle import count_like
 
 
@@ -43,28 +41,6 @@ def test_like_with_any_escape(db, rows):
         bounds = approximate.estimate(pattern, escape)
         assert bounds.low <= truth <= bounds.high, (pattern, escape)
     assert 0 < refused < 300
-
-
-def test_a_regex_that_we_read_matches_the_same_rows(db, rows):
-    generator = random.Random(2)
-    tokens = [*"aaab%_ß^$||().*+?", ".*", "\\.", "\\\\", "\\d", "(?:", "(a|b)", "(^a|b$)"]
-    read = 0
-    for _ in range(3000):
-        regex = draw(generator, tokens, 5)
-        if (patterns := regex_to_likes(regex)) is None:
-            continue
-        read += 1
-        query = "SELECT count(*) FROM t WHERE (v ~ %s) <> (v LIKE ANY (%s))"
-        try:
-            assert db.execute(query, [regex, patterns]).fetchone() == (0,), regex
-        except psycopg.errors.InvalidRegularExpression:
-            pytest.fail(f"{regex!r} is no regex, but was read as {patterns}")
-    assert read > 500
-
-
-@pytest.mark.parametrize("regex", ["a.c", "a+", "[ab]", "a{2}", r"\d", "(?i)a", "a^b", "(a|b)" * 7])
-def test_other_regexes_are_left_alone(regex):
-    assert regex_to_likes(regex) is None
 
 
 def test_quoted_text_matches_only_itself():

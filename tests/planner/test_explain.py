@@ -60,7 +60,13 @@ def test_explain_says_why_no_card_was_used(items):
           AND EXISTS (SELECT FROM item i WHERE i.name ILIKE item.name OFFSET 0)
     """
     assert {row[:4] for row in explain(items, query)} == {
-        ("item", "((id)::text ~~ '%1%'::text)", None, "no card on this column or expression"),
+        (
+            "item",
+            "((id)::text ~~ '%1%'::text)",
+            None,
+            "no card on this column or expression;"
+            " to mend it: CALL sscard.analyze('item', '(id)::text')",
+        ),
         ("item", "(name ~~ $1)", None, "the pattern is not known at plan time"),
         ("item", "(name ~~* $0)", None, "the pattern is not known at plan time"),
         (
@@ -70,6 +76,30 @@ def test_explain_says_why_no_card_was_used(items):
             "the search applies to the result of a subquery, view or function",
         ),
     }
+
+
+@pytest.mark.parametrize(
+    ("setup", "clause"),
+    [
+        ("SELECT", "upper(md5(name)) LIKE '%AB%'"),
+        ("CALL sscard.analyze('item', 'name', fold_case => false)", "name ILIKE '%QUEEN%'"),
+    ],
+)
+def test_the_statement_in_a_reason_mends_it(items, setup, clause):
+    source = f"item WHERE {clause}"
+    items.execute(setup)
+    [reason] = reasons(items, f"SELECT FROM {source}")
+    items.execute(reason.partition("to mend it: ")[2])
+    assert reasons(items, f"SELECT FROM {source}") == [None]
+    assert planned_rows(items, source) == true_rows(items, source)
+
+
+@pytest.mark.parametrize("clause", ["name % 'river'", "similarity(name, 'river') > 0.5"])
+def test_explain_names_similarity_as_out_of_scope(items, clause):
+    items.execute("CREATE EXTENSION pg_trgm")
+    assert reasons(items, f"SELECT FROM item WHERE {clause} AND id % 2 = 0") == [
+        "cards do not estimate similarity"
+    ]
 
 
 def test_explain_runs_nothing(items):
@@ -104,7 +134,9 @@ def test_switched_off_the_planner_is_stock_and_estimate_still_answers(items):
     items.execute("CREATE ROLE reader; GRANT SELECT ON item TO reader; SET ROLE reader")
     with setting(items, "sscard.enabled", "off"):
         assert planned_rows(items, QUARTZ) != true
-        assert reasons(items, f"SELECT FROM {QUARTZ}") == ["sscard.enabled is off"]
+        assert reasons(items, f"SELECT FROM {QUARTZ}") == [
+            "sscard.enabled is off; to mend it: SET sscard.enabled = on"
+        ]
         assert one(items, "SELECT rows FROM sscard.estimate('item', 'name', '%quartz%')") == true
 
 

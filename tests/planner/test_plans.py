@@ -1,7 +1,5 @@
 """The hook must give the plans that the same estimator gives as LIKE's own `oprrest`."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -58,7 +56,7 @@ PARALLEL = """
 
 
 @pytest.fixture(scope="module")
-def shop(items_dsn, server, tmp_path_factory):
+def shop(items_dsn, server):
     with connect(items_dsn) as db:
         carded_table(db, "indexed", phrases(3000, seed=1))
         db.execute("""
@@ -77,28 +75,19 @@ def shop(items_dsn, server, tmp_path_factory):
         fill(db, "part", phrases(999, words=["river", "sea"]) + phrases(2000, seed=2))
         db.execute("VACUUM ANALYZE part, sale")
         analyze(db, "part")
-        library = compile_oprrest(server, tmp_path_factory.mktemp("oprrest"))
+        server.install_module(Path(__file__).with_name("oprrest.c"))
         db.execute(
             "CREATE FUNCTION card_likesel(internal, oid, internal, int) RETURNS float8"
-            f" STABLE LANGUAGE c AS '{library}'"
+            " STABLE LANGUAGE c AS 'oprrest'"
         )
     return items_dsn
-
-
-def compile_oprrest(server, folder):
-    shutil.copy(Path(__file__).with_name("oprrest.c"), folder)
-    (folder / "Makefile").write_text(
-        "MODULES = oprrest\nPGXS = $(shell $(PG_CONFIG) --pgxs)\ninclude $(PGXS)\n"
-    )
-    options = [f"PG_CONFIG={server.bindir / 'pg_config'}", "COPT=-Werror", "with_llvm=no"]
-    subprocess.run(["make", "--silent", "-C", folder, *options], check=True)
-    return shutil.copy(folder / "oprrest.so", server.scratch)
 
 
 def plans(dsn, *settings):
     """Each query's plan with all of its costs, rows and widths."""
     with connect(dsn) as db, db.transaction(force_rollback=True):
         db.execute("SET sscard.price_matches = off; SET plan_cache_mode = force_custom_plan")
+        db.execute("SET sscard.sample_rows = 0; SET sscard.budgets = off")
         db.execute("PREPARE search(text) AS SELECT * FROM sold WHERE name LIKE $1")
         for statement in settings:
             db.execute(statement)

@@ -12,6 +12,7 @@ from tests.planner.helpers import (
     one,
     phrases,
     planned_rows,
+    reasons,
     stock_rows,
 )
 
@@ -20,6 +21,10 @@ SEARCHES = ["name LIKE '%quartz%'", "starts_with(name, 'quartz')", "name ILIKE A
 
 POLICY = "ALTER TABLE item ENABLE ROW LEVEL SECURITY; CREATE POLICY few ON item USING (id < 2000);"
 BARRIER = "CREATE VIEW shown WITH (security_barrier) AS SELECT * FROM item WHERE id < 2000;"
+HIDDEN = (
+    "CREATE SCHEMA hidden; ALTER TABLE item SET SCHEMA hidden; SET search_path = public, hidden;"
+    " GRANT SELECT ON item TO reader;"
+)
 PARENT = "CREATE TABLE parent (name text, id int); ALTER TABLE item INHERIT parent;"
 
 
@@ -35,6 +40,7 @@ def become_reader(db, setup):
         ("GRANT SELECT (name) ON item TO reader", "(SELECT name FROM item) i"),
         ("CREATE VIEW shown AS TABLE item; GRANT SELECT ON shown TO reader", "shown"),
         (f"{POLICY} ALTER ROLE reader BYPASSRLS; GRANT SELECT ON item TO reader", "item"),
+        (f"{HIDDEN} CREATE VIEW shown AS TABLE item; GRANT SELECT ON shown TO reader", "shown"),
         (f"{PARENT} GRANT SELECT (name) ON parent TO reader", "(SELECT name FROM parent) p"),
     ],
 )
@@ -51,6 +57,7 @@ def test_a_reader_of_all_rows_gets_the_card(items, setup, source):
         (f"{POLICY} GRANT pg_read_all_data TO reader", "item"),
         (f"{POLICY} ALTER TABLE item OWNER TO reader, FORCE ROW LEVEL SECURITY", "item"),
         (f"{BARRIER} GRANT SELECT ON shown TO reader", "shown"),
+        (f"{HIDDEN} {BARRIER} GRANT SELECT ON shown TO reader", "shown"),
         (f"{BARRIER} CREATE VIEW top AS TABLE shown; GRANT SELECT ON top TO reader", "top"),
         (
             "CREATE VIEW shown WITH (security_barrier) AS"
@@ -81,10 +88,82 @@ def test_a_reader_of_some_rows_gets_stock_estimates(items, setup, source):
         assert set(explained) == {(None, None)}
 
 
+def test_the_owner_can_allow_a_card_under_row_security(items):
+    source = "item WHERE name LIKE '%quartz%'"
+    true = one(items, f"SELECT count(*) FROM {source}")
+    become_reader(
+        items, f"{POLICY} ALTER POLICY few ON item USING (true); GRANT ALL ON item TO reader"
+    )
+    remedy = one(items, "SELECT reason FROM sscard.explain(%s)", [f"SELECT FROM {source}"])
+    items.execute("RESET ROLE")
+    items.execute(remedy.partition("to mend it: ")[2])
+    items.execute("SET ROLE reader")
+    assert planned_rows(items, source) == true
+    assert_accurate(items, "item WHERE trim(name) ~ '\\mriver\\M'", within=1.2)
+
+    items.execute("RESET ROLE; REVOKE SELECT ON item FROM reader; SET ROLE reader")
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        items.execute("SELECT sscard.estimate('item', 'name', '%quartz%')")
+
+
+@pytest.mark.parametrize("volatility", ["IMMUTABLE", "STABLE"])
+def test_no_row_of_another_tenant_reaches_a_function_or_an_error(items, volatility):
+    items.execute("CALL sscard.analyze('item', 'name', allow_rls => true)")
+    become_reader(
+        items,
+        f"""
+        {POLICY} ALTER POLICY few ON item USING (id < 0); GRANT SELECT ON item TO reader;
+        CREATE FUNCTION spy(t text) RETURNS text {volatility} COST 1 LANGUAGE plpgsql
+            AS 'BEGIN RAISE INFO ''%'', t; PERFORM pg_advisory_lock(7); RETURN t; END'
+        """,
+    )
+    heard = []
+    items.add_notice_handler(lambda notice: heard.append(notice.message_primary))
+    for operand in ["spy(name)", "name::int::text || name", "name || 1 / (id - id)"]:
+        query = f"SELECT FROM item WHERE {operand} LIKE '%quartz%'"
+        assert "invalid input" not in str(reasons(items, query))
+        assert items.execute(query).fetchall() == []
+    assert heard == []
+    assert one(items, "SELECT count(*) FROM pg_locks WHERE objid = 7") == 0
+
+
 def test_an_update_through_a_barrier_view_gets_stock_estimates(items):
     become_reader(items, f"{BARRIER} GRANT ALL ON shown TO reader")
     update = "UPDATE shown SET id = 0 WHERE name LIKE '%quartz%'"
     assert "may not read" in one(items, "SELECT reason FROM sscard.explain(%s)", [update])
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "DO INSTEAD DELETE FROM item WHERE id < 9 AND name LIKE '%quartz%'",
+        "DO ALSO DELETE FROM item WHERE id < 9 AND name LIKE '%quartz%'",
+        "WHERE EXISTS (SELECT FROM item WHERE id < 9 AND name LIKE '%quartz%') DO INSTEAD NOTHING",
+    ],
+)
+@pytest.mark.parametrize("view", ["SELECT 1 AS id", "SELECT id FROM item"])
+def test_a_rule_lends_no_card_whatever_view_the_query_names(items, rule, view):
+    become_reader(
+        items,
+        f"CREATE TABLE box (id int); CREATE RULE post AS ON INSERT TO box {rule};"
+        f" CREATE VIEW ids AS {view}; GRANT ALL ON box, ids TO reader",
+    )
+    explained = items.execute("SELECT sscard_rows FROM sscard.explain('INSERT INTO box TABLE ids')")
+    assert explained.fetchall() == [(None,)]
+
+
+def test_a_policy_of_a_viewed_table_lends_no_card_of_another_table(items):
+    become_reader(
+        items,
+        """
+        CREATE ROLE keeper; CREATE TABLE note (id int); GRANT SELECT ON note, item TO keeper;
+        ALTER TABLE note ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY listed ON note USING (id IN (SELECT id FROM item WHERE name LIKE '%quartz%'));
+        CREATE VIEW notes AS TABLE note; ALTER VIEW notes OWNER TO keeper;
+        GRANT SELECT ON notes TO reader
+        """,
+    )
+    assert one(items, "SELECT sscard_rows FROM sscard.explain('TABLE notes')") is None
 
 
 @pytest.mark.parametrize(

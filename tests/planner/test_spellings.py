@@ -70,6 +70,37 @@ name !~ 'river'
 name !~* 'STONE'
 upper(name) ~ 'QUEEN'
 regexp_like(name, 'quartz')
+regexp_like(name, 'QUARTZ', 'i')
+regexp_like(name, 'a.b', 'q')
+regexp_match(name, 'quartz') IS NOT NULL
+regexp_match(name, 'STONE', 'i') IS NULL
+regexp_count(name, 'quartz') > 0
+name ~ '(?i)QUEEN'
+name ~* '(?c)queen'
+name ~ '[Qq]ueen'
+name ~ 'rivers?'
+name SIMILAR TO '%quartz%'
+UPPER(name::text) = UPPER('queen')
+'queen' = lower(name)
+lower(name) = 'Queen'
+lower(name) <> 'stone'
+lower(name) IN ('queen', 'stone', '50%', 'stone')
+upper(name) NOT IN ('QUEEN', 'STONE')
+left(name, 5) = 'river'
+left(name, 7) = 'river'
+left(name, 3) = 'river'
+right(name, 3) = '50%'
+lower(left(name, 3)) IN ('sto', 'queen')
+right(upper(name), 5) <> 'STONE'
+substr(name, 1, 5) = 'Queen'
+substring(name FROM 1) = 'Queen'
+name LIKE 'garden%' AND left(name, 1) = 'g'
+name IS NOT NULL AND name LIKE '%river%'
+lower(name) LIKE '%river%' AND name IS NOT NULL
+name IS NULL AND name LIKE '%river%'
+NOT (name LIKE '%river%' AND name IS NOT NULL)
+id::text LIKE '%quartz%' OR name LIKE '%quartz%'
+UPPER(id::text) LIKE UPPER('%e%') OR (id * 1.5)::text ~* 'quartz|x' OR name LIKE '%quartz%'
 name LIKE '%river%' AND name LIKE '%riverside%'
 name LIKE '%river%' OR name LIKE '%riverside%'
 name LIKE '%river%' AND name NOT LIKE '%riverside%'
@@ -89,6 +120,9 @@ name LIKE 'river%night'
 name LIKE '%g_r_en%'
 name ILIKE '%stone%WINTER%'
 name ~ 'garden.*house'
+name ~ 'garden.house'
+name SIMILAR TO '%garden_house%'
+substr(name, 2, 4) = 'iver'
 name ~ 'quartz|lantern|meadow'
 name ~* '^(stone|queen)'
 name ~ ANY ('{quartz|lantern,meadow}')
@@ -117,12 +151,14 @@ def test_wildcards_and_unrelated_patterns_come_close(items, clause):
 @pytest.mark.parametrize(
     ("clause", "reason"),
     [
-        (r"name ~ '\d+'", "regular expression"),
-        ("name ~ 'ri?ver'", "regular expression"),
         ("name LIKE (SELECT '%river%')", "not known at plan time"),
         ("name LIKE id::text", "not known at plan time"),
         ("name LIKE ANY (ARRAY['%river%', NULL])", "NULL"),
-        ("name || 'x' LIKE '%river%'", "no card"),
+        ("md5(name) LIKE '%abc%'", "no card"),
+        ("id::text LIKE '%12%'", "no card"),
+        ("name @@ 'river'", "full-text"),
+        ("to_tsvector('simple', name) @@ 'river'", "full-text"),
+        ("CASE WHEN id > 5 THEN name LIKE '%river%' END", "inside another expression"),
         ("name COLLATE \"C\" ILIKE '%river%'", "another collation"),
         ("name LIKE '%' || repeat('ab', 6000) || '%'", "too long"),
         ("name LIKE '%' || repeat('ab', 500000) || '%'", "too long"),

@@ -33,19 +33,20 @@ typedef struct Notes
 /* settings.c */
 extern bool sscard_enabled;
 extern bool sscard_price_matches;
+extern bool sscard_always_python;
 extern void init_settings(void);
 
 /* guard.c */
 extern bool in_own_function;
 extern Oid	find_own_function(const Signature *signature);
 extern Datum call_own_function(const Signature *signature, const Datum *args, bool *isnull);
+extern Datum call_python(const Signature *signature, const Datum *args, bool *isnull);
 extern void init_guard(void);
 
 /* steps.c */
 extern bool can_try_steps(void);
 extern ErrorData *try_step(void (*run) (void *), void *arg);
 extern ErrorData *try_without_trace(void (*run) (void *), void *arg);
-extern void run_muted(void (*run) (void *), void *arg);
 extern void warn_of_failure(const ErrorData *error);
 
 /* notes.c */
@@ -53,6 +54,8 @@ extern Notes statement_notes;
 extern void note_unknown_pattern(Node *pattern);
 
 /* patterns.c */
+#define REASON_UNTRANSLATABLE "the pattern has a character with no equivalent in UTF-8"
+extern char *to_card_encoding(const char *text);
 extern Datum pack_patterns(List *patterns);
 extern List *unpack_patterns(Datum packed);
 

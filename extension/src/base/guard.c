@@ -110,3 +110,19 @@ call_own_function(const Signature *signature, const Datum *args, bool *isnull)
 	*isnull = fcinfo->isnull;
 	return result;
 }
+
+/*
+ * For a function that imports the Python package. Left to itself it would run a query to
+ * find it, and HypoPG takes the end of any query for the end of the EXPLAIN being planned.
+ */
+Datum
+call_python(const Signature *signature, const Datum *args, bool *isnull)
+{
+	static const Signature load_runtime = {"_load_runtime", 0};
+	static bool loaded;
+
+	if (!loaded)
+		call_own_function(&load_runtime, NULL, isnull);
+	loaded = true;
+	return call_own_function(signature, args, isnull);
+}

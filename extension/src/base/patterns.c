@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "catalog/namespace.h"
+#include "common/string.h"
 #include "lib/stringinfo.h"
 #include "mb/pg_wchar.h"
 #include "utils/builtins.h"
@@ -17,10 +19,40 @@ text_encoding(void)
 	return GetDatabaseEncoding() == PG_SQL_ASCII ? PG_LATIN1 : GetDatabaseEncoding();
 }
 
+/* Raises no error. MULE_INTERNAL has no conversion, and other encodings have characters with none. */
 static char *
 convert_text(const char *text, int from, int to)
 {
-	return (char *) pg_do_encoding_conversion((unsigned char *) text, strlen(text), from, to);
+	int			length;
+	Oid			conversion;
+	char	   *converted;
+
+	if (from == to || pg_is_ascii(text))
+		return (char *) text;
+	if (!OidIsValid(conversion = FindDefaultConversionProc(from, to)))
+		return NULL;
+
+	length = strlen(text);
+	converted = palloc(length * MAX_CONVERSION_GROWTH + 1);
+	return pg_do_encoding_conversion_buf(conversion, from, to, (unsigned char *) text, length, (unsigned char *) converted,
+										 length * MAX_CONVERSION_GROWTH + 1, true) == length ? converted : NULL;
+}
+
+/* Returns NULL if some character has no equivalent in UTF-8 */
+char *
+to_card_encoding(const char *text)
+{
+	return convert_text(text, text_encoding(), PG_UTF8);
+}
+
+static char *
+require_converted(char *text)
+{
+	if (text == NULL)
+		ereport(ERROR,
+				(errcode(ERRCODE_UNTRANSLATABLE_CHARACTER),
+				 errmsg(REASON_UNTRANSLATABLE)));
+	return text;
 }
 
 Datum
@@ -32,7 +64,7 @@ pack_patterns(List *patterns)
 	initStringInfo(&packed);
 	foreach(lc, patterns)
 	{
-		appendStringInfoString(&packed, convert_text(lfirst(lc), text_encoding(), PG_UTF8));
+		appendStringInfoString(&packed, require_converted(to_card_encoding(lfirst(lc))));
 		appendStringInfoChar(&packed, '\0');
 	}
 	return PointerGetDatum(cstring_to_text_with_len(packed.data, packed.len));
@@ -46,6 +78,6 @@ unpack_patterns(Datum packed)
 	List	   *patterns = NIL;
 
 	for (const char *next = VARDATA(bytes); next < end; next += strlen(next) + 1)
-		patterns = lappend(patterns, convert_text(next, PG_UTF8, text_encoding()));
+		patterns = lappend(patterns, require_converted(convert_text(next, PG_UTF8, text_encoding())));
 	return patterns;
 }

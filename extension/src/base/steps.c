@@ -7,6 +7,7 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
+#include "libpq/pqsignal.h"
 #include "miscadmin.h"
 #include "storage/proc.h"
 #include "tcop/tcopprot.h"
@@ -74,13 +75,14 @@ static void
 run_impatiently(Step *step, bool on_standby)
 {
 	int			lock_timeout = LockTimeout;
-	sigset_t	held;
-	sigset_t	before;
+	sigset_t	unblocked = UnBlockSig;
 
-	sigemptyset(&held);
-	sigaddset(&held, SIGUSR1);
+	/* A rollback resets the signal mask to this one */
 	if (on_standby)
-		sigprocmask(SIG_BLOCK, &held, &before);
+	{
+		sigaddset(&UnBlockSig, SIGUSR1);
+		sigprocmask(SIG_SETMASK, &UnBlockSig, NULL);
+	}
 	if (LockTimeout == 0 || LockTimeout > PATIENCE_MS)
 		LockTimeout = PATIENCE_MS;
 
@@ -92,8 +94,9 @@ run_impatiently(Step *step, bool on_standby)
 	PG_FINALLY();
 	{
 		LockTimeout = lock_timeout;
+		UnBlockSig = unblocked;
 		if (on_standby)
-			sigprocmask(SIG_SETMASK, &before, NULL);
+			sigprocmask(SIG_SETMASK, &UnBlockSig, NULL);
 	}
 	PG_END_TRY();
 	CHECK_FOR_INTERRUPTS();
@@ -136,7 +139,7 @@ try_step(void (*run) (void *), void *arg)
 }
 
 /* Keeps notices from the client, but not an error. No setting would hold back INFO. */
-void
+static void
 run_muted(void (*run) (void *), void *arg)
 {
 	CommandDest client = whereToSendOutput;

@@ -5,21 +5,23 @@
 
 #include "optimizer/appendinfo.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
 #include "parser/parsetree.h"
 #include "utils/selfuncs.h"
 #include "utils/timestamp.h"
 
-#include "estimate/estimate.h"
+#include "estimate/leads.h"
 
 /* What a step within try_step works on */
 typedef struct Request
 {
 	PlannerInfo *root;
 	RelOptInfo *rel;
-	const Predicate *predicate; /* NULL if the estimate has its search already */
+	const Predicate *predicate;
+	Node	   *pattern;		/* evaluated as far as it can be */
 	Match	   *match;
+	List	   *cards;			/* on the operand's columns */
 	Estimate   *estimate;
-	bool		in_user_code;		/* so a failure is not the card's fault */
 } Request;
 
 static Selectivity
@@ -39,15 +41,45 @@ set_rows(Estimate *estimate, RelOptInfo *rel, double rows)
 	CLAMP_PROBABILITY(estimate->selectivity);
 }
 
-static Node *
-evaluate_pattern(Request *request)
+/* From the rows in the card to those in the table */
+static void
+set_card_rows(Request *request, Match *match, double rows)
 {
-	Node	   *pattern;
+	Estimate   *estimate = request->estimate;
 
-	request->in_user_code = true;
-	pattern = estimate_expression_value(request->root, request->predicate->pattern);
-	request->in_user_code = false;
-	return strip_relabels(pattern);
+	estimate->match = match;
+	estimate->reason = NULL;
+	estimate->drift = measure_drift(request->rel, planner_rt_fetch(request->rel->relid, request->root), match);
+	rows *= estimate->drift.kept_share;
+	if (estimate->drift.unseen_rows > 0)
+		rows += estimate->drift.unseen_rows * stock_of(request->root, estimate);
+	set_rows(estimate, request->rel, rows);
+}
+
+static void
+evaluate_pattern(void *arg)
+{
+	Request    *request = arg;
+
+	request->pattern = strip_relabels(estimate_expression_value(request->root, request->pattern));
+}
+
+/* Stock may never run the pattern's functions, so whatever they do or say must not show */
+static bool
+find_pattern(Request *request)
+{
+	request->pattern = strip_relabels(request->predicate->pattern);
+	if (!IsA(request->pattern, Const) && try_without_trace(evaluate_pattern, request) != NULL)
+		request->estimate->reason = "the pattern cannot be evaluated at plan time";
+	else
+	{
+		const char *reason = refuse_pattern(request->predicate, request->pattern);
+
+		if (reason == NULL)
+			return true;
+		request->estimate->reason = reason;
+	}
+	return false;
 }
 
 static void
@@ -55,24 +87,29 @@ ask_card(void *arg)
 {
 	Request    *request = arg;
 	Estimate   *estimate = request->estimate;
-	const Predicate *predicate = request->predicate;
 	double		rows;
 
-	if (predicate != NULL)
-		estimate->search = build_search(predicate, evaluate_pattern(request), request->match, &estimate->reason);
+	if (estimate->search == NULL)
+		estimate->search = build_search(request->predicate, request->pattern, request->match, &estimate->reason);
 	if (estimate->search == NULL)
 		return;
-	if (!ask_rows(estimate->search, &rows))
-	{
+	if (count_within_budget(request->root, request->rel, estimate->search, &rows))
+		set_card_rows(request, estimate->search->match, rows);
+	else
 		estimate->reason = "the pattern is too long, or ends with its escape character";
-		return;
-	}
+}
 
-	estimate->drift = measure_drift(request->rel, planner_rt_fetch(request->rel->relid, request->root), request->match);
-	rows *= estimate->drift.kept_share;
-	if (estimate->drift.unseen_rows > 0)
-		rows += estimate->drift.unseen_rows * stock_of(request->root, estimate);
-	set_rows(estimate, request->rel, rows);
+static void
+ask_sample(void *arg)
+{
+	Request    *request = arg;
+	Estimate   *estimate = request->estimate;
+	double		rows;
+	Match	   *match = estimate_wrapped(request->root, request->rel, request->predicate, request->cards, (Const *) request->pattern,
+										 estimate->stock, &rows, &estimate->reason);
+
+	if (match != NULL)
+		set_card_rows(request, match, rows);
 }
 
 static void
@@ -101,7 +138,7 @@ ask_safely(void (*step) (void *), Request *request)
 	if (is_estimating(request->root))
 		ReThrowError(error);
 
-	if (request->match != NULL && !request->in_user_code)
+	if (request->match != NULL)
 		rest_image(planner_rt_fetch(request->rel->relid, request->root)->relid, request->match->image);
 	estimate->found = false;
 	estimate->reason = psprintf("the estimate failed: %s", error->message);
@@ -114,19 +151,129 @@ is_resting(PlannerInfo *root, const Image *image)
 	return image->retry_at != 0 && image->retry_at > GetCurrentTimestamp() && !is_explaining(root);
 }
 
+/* A plain literal needs neither Python nor a subtransaction */
+static void
+count_in_card(Request *request)
+{
+	Estimate   *estimate = request->estimate;
+	double		rows;
+
+	if (is_simple_to_read(request->predicate, (Const *) request->pattern))
+	{
+		estimate->search = build_search(request->predicate, request->pattern, request->match, &estimate->reason);
+		if (estimate->search == NULL)
+			return;
+	}
+	if (estimate->search != NULL && count_directly(estimate->search, &rows))
+		set_card_rows(request, estimate->search->match, rows);
+	else
+		ask_safely(ask_card, request);
+}
+
+static bool
+is_indexed(RelOptInfo *rel, Node *operand, bool uniquely)
+{
+	ListCell   *lc;
+
+	foreach(lc, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(lc);
+
+		for (int column = 0; column < index->nkeycolumns && index->indexprs != NIL; column++)
+			if ((!uniquely || (index->unique && index->nkeycolumns == 1)) && match_index_to_operand(operand, column, index))
+				return true;
+	}
+	return false;
+}
+
+static void
+judge_on_sample(Request *request)
+{
+	const Predicate *predicate = request->predicate;
+	Node	   *operand = as_card_expression(predicate->operand, request->rel->relid);
+	ListCell   *lc;
+
+	if (predicate->syntax == SYNTAX_EQUAL && is_indexed(request->rel, predicate->operand, false))
+		return;
+	request->cards = cards_on_columns_of(planner_rt_fetch(request->rel->relid, request->root)->relid, operand);
+	if (request->cards == NIL)
+		return;
+
+	/* A parameter in the text, such as a JSON key, hides its card from a generic plan */
+	note_unknown_pattern(operand);
+	if (request->pattern == NULL && !find_pattern(request))
+		return;
+	foreach(lc, request->cards)
+		if (is_resting(request->root, &((Card *) lfirst(lc))->images[FOLD_NONE]))
+			return;
+
+	stock_of(request->root, request->estimate);
+	ask_safely(ask_sample, request);
+}
+
+static void
+rule_out_letters(void *arg)
+{
+	Request    *request = arg;
+	List	   *patterns = pattern_datums(request->predicate, (Const *) request->pattern);
+	Reading		reading;
+	ListCell   *pattern;
+	ListCell   *like;
+
+	foreach(pattern, patterns)
+	{
+		if (!read_pattern(request->predicate, PointerGetDatum(lfirst(pattern)), &reading))
+			return;
+		foreach(like, reading.likes)
+			if (may_print_as(request->predicate->operand, lfirst(like)))
+				return;
+	}
+	set_rows(request->estimate, request->rel, 0);
+	request->estimate->reason = "no value of this type prints like the pattern";
+}
+
+/* A search box tries its word on every column, and a number holds none */
+static void
+estimate_on_printed_value(Request *request)
+{
+	const Predicate *predicate = request->predicate;
+
+	if (!predicate->negated && !predicate->negated_operator && !predicate->accepts_null &&
+		table_cards(planner_rt_fetch(request->rel->relid, request->root)->relid) != NIL && find_pattern(request))
+		ask_safely(rule_out_letters, request);
+}
+
+static bool
+has_reason(const Estimate *estimate, const char *reason)
+{
+	return !estimate->found && estimate->reason != NULL && strcmp(estimate->reason, reason) == 0;
+}
+
 static void
 estimate_on_table(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, Estimate *estimate)
 {
-	Request		request = {root, rel, predicate, NULL, estimate};
+	Request		request = {root, rel, predicate,.estimate = estimate};
 
 	if (has_injected_rows() && !is_estimating(root))
 		ask_safely(ask_injected, &request);
 	if (estimate->found)
 		return;
+	if (predicate->syntax == SYNTAX_EQUAL && is_indexed(rel, predicate->operand, true))
+	{
+		estimate->reason = "a unique index gives the estimate";
+		return;
+	}
 
 	request.match = match_card(root, rel, predicate, &estimate->reason);
-	if (request.match != NULL && !is_resting(root, request.match->image))
-		ask_safely(ask_card, &request);
+	if (request.match != NULL && !is_resting(root, request.match->image) && find_pattern(&request))
+		count_in_card(&request);
+
+	if (is_estimating(root))
+		return;
+	if (has_reason(estimate, REASON_NO_CARD) && is_printed_value(predicate->operand))
+		estimate_on_printed_value(&request);
+	else if (has_reason(estimate, REASON_NO_CARD) || has_reason(estimate, REASON_INEXACT))
+		judge_on_sample(&request);
 }
 
 static Estimate estimate_predicate(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, Node *stock_clause);
@@ -163,7 +310,7 @@ estimate_predicate(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicat
 	Estimate	estimate = {.clause = stock_clause,.stock = -1};
 
 	if (!sscard_enabled && !is_estimating(root))
-		estimate.reason = "sscard.enabled is off";
+		estimate.reason = REASON_DISABLED;
 	else if (rte->inh)
 		estimate_on_parent(root, rel, predicate, &estimate);
 	else if (is_plain_table(rte))
@@ -187,6 +334,17 @@ searches_relation(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo, const
 	return bms_is_member(rel->relid, pull_varnos(root, predicate->operand));
 }
 
+static void
+report_out_of_reach(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
+{
+	Estimate	estimate = {.clause = (Node *) rinfo,.stock = -1,.reason = why_out_of_reach((Node *) rinfo->clause)};
+
+	if (estimate.reason == NULL || planner_rt_fetch(rel->relid, root)->inh || !bms_is_member(rel->relid, rinfo->clause_relids))
+		return;
+	stock_of(root, &estimate);
+	report_estimate(root, rel, (Node *) rinfo->clause, &estimate);
+}
+
 /* Returns NULL unless the clause is a text search on this relation that needs a new selectivity */
 Estimate *
 estimate_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
@@ -194,12 +352,21 @@ estimate_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
 	Predicate	predicate;
 	Estimate   *estimate;
 
-	if (!recognize_predicate((Node *) rinfo->clause, &predicate) || !searches_relation(root, rel, rinfo, &predicate))
+	if (!recognize_predicate((Node *) rinfo->clause, &predicate))
+	{
+		if (is_explaining(root) && !is_estimating(root))
+			report_out_of_reach(root, rel, rinfo);
+		return NULL;
+	}
+	if (!searches_relation(root, rel, rinfo, &predicate))
 		return NULL;
 
 	estimate = palloc(sizeof(Estimate));
 	*estimate = estimate_predicate(root, rel, &predicate, (Node *) rinfo);
-	if (is_explaining(root) && !planner_rt_fetch(rel->relid, root)->inh)
+
+	/* A policy's own searches are no part of what sscard.estimate asks */
+	if (is_explaining(root) && !planner_rt_fetch(rel->relid, root)->inh &&
+		!(is_estimating(root) && rinfo->security_level < root->qual_security_level))
 	{
 		stock_of(root, estimate);
 		report_estimate(root, rel, (Node *) rinfo->clause, estimate);
@@ -210,11 +377,22 @@ estimate_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
 	return estimate->found || was_spared(rinfo) ? estimate : NULL;
 }
 
+/* For a bare clause that the query does not hold */
+Estimate
+estimate_unreported(PlannerInfo *root, RelOptInfo *rel, Node *clause)
+{
+	Predicate	predicate;
+
+	if (!recognize_predicate(clause, &predicate))
+		return (Estimate) {.clause = clause,.stock = -1,.reason = "the clause is no search"};
+	return estimate_predicate(root, rel, &predicate, clause);
+}
+
 /* Fills in an estimate that has a combined search and its combined clause */
 void
 estimate_search(PlannerInfo *root, RelOptInfo *rel, Estimate *estimate)
 {
-	Request		request = {root, rel, NULL, estimate->search->match, estimate};
+	Request		request = {root, rel,.match = estimate->search->match,.estimate = estimate};
 
 	estimate->found = false;
 	ask_safely(ask_card, &request);

@@ -22,7 +22,8 @@ typedef struct Estimate
 	Selectivity selectivity;
 	Selectivity stock;			/* negative until it is needed */
 	Drift		drift;
-	Search	   *search;			/* NULL unless one card gave the estimate */
+	Search	   *search;			/* NULL unless one card counted the rows */
+	Match	   *match;			/* that card, or the one that led to a sample of them */
 	const char *reason;			/* why none did */
 } Estimate;
 
@@ -37,11 +38,21 @@ typedef struct Report
 	Estimate	estimate;
 } Report;
 
+/* budget.c */
+extern bool count_within_budget(PlannerInfo *root, RelOptInfo *rel, const Search *search, double *rows);
+
+/* count.c */
+extern bool count_directly(const Search *search, double *rows);
+extern bool ask_rows(const Search *search, double *rows);
+extern double count_piece(const Image *image, Piece piece);
+extern double count_roughly(const Search *search);
+
 /* drift.c */
 extern Drift measure_drift(RelOptInfo *rel, RangeTblEntry *rte, const Match *match);
 
 /* estimate.c */
 extern Estimate *estimate_clause(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo);
+extern Estimate estimate_unreported(PlannerInfo *root, RelOptInfo *rel, Node *clause);
 extern void estimate_search(PlannerInfo *root, RelOptInfo *rel, Estimate *estimate);
 
 /* explain.c */
@@ -56,13 +67,18 @@ extern bool has_injected_rows(void);
 extern bool find_injected_rows(Oid relid, const char *predicate, double *rows);
 
 /* python.c */
-extern bool ask_rows(const Search *search, double *rows);
+extern bool ask_python(const Image *image, List *required, List *forbidden, double *rows);
 extern void ask_bounds(const Search *search, double *low, double *high);
+
+/* reasons.c */
+extern const char *why_out_of_reach(Node *clause);
+extern const char *with_remedy(PlannerInfo *root, RelOptInfo *rel, Node *clause, const char *reason);
 
 /* stock.c */
 extern void init_stock(void);
 extern bool has_spared_clause(RelOptInfo *rel);
 extern bool was_spared(const RestrictInfo *rinfo);
+extern bool calls_users_code(Node *node);
 extern Selectivity stock_selectivity(PlannerInfo *root, Node *clause);
 
 #endif

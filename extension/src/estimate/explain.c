@@ -48,15 +48,20 @@ report_estimate(PlannerInfo *root, RelOptInfo *rel, Node *clause, const Estimate
 	report->predicate = describe_clause(rte, rel->relid, clause, &report->complete);
 	report->table_rows = rel->tuples;
 	report->estimate = *estimate;
-	if (estimate->found && estimate->search != NULL)
-		report->card = describe_clause(rte, 1, estimate->search->match->card.expression, NULL);
+	if (estimate->found && estimate->match != NULL)
+		report->card = describe_clause(rte, 1, estimate->match->card.expression, NULL);
+	if (!estimate->found && !listener->estimating)
+		report->estimate.reason = with_remedy(root, rel, clause, estimate->reason);
 
 	foreach(lc, listener->reports)
 	{
 		Report	   *earlier = lfirst(lc);
 
-		if (earlier->relid == report->relid && strcmp(earlier->predicate, report->predicate) == 0)
-			return;
+		if (earlier->relid != report->relid || strcmp(earlier->predicate, report->predicate) != 0)
+			continue;
+		if (estimate->found && !earlier->estimate.found)
+			*earlier = *report;
+		return;
 	}
 	listener->reports = lappend(listener->reports, report);
 }

@@ -51,31 +51,26 @@ unpack_double(Datum packed)
 	return value;
 }
 
-/* Returns false for a pattern that is malformed or too long, or a card that has just gone */
+/* The rows that fit every required pattern and no forbidden one. Returns false as ask_rows does. */
 bool
-ask_rows(const Search *search, double *rows)
+ask_python(const Image *image, List *required, List *forbidden, double *rows)
 {
-	const Image *image = search->match->image;
 	Datum		args[] = {
 		CStringGetTextDatum(image->path),
 		modification_time(image->path),
-		pack_patterns(list_concat_copy(search->required, search->forbidden)),
-		Int32GetDatum(list_length(search->required))
+		pack_patterns(list_concat_copy(required, forbidden)),
+		Int32GetDatum(list_length(required))
 	};
 	bool		isnull;
 	Datum		result;
 
 	python_may_have_mappings = true;
-	result = call_own_function(&count_rows, args, &isnull);
+	result = call_python(&count_rows, args, &isnull);
 	if (isnull)
 		return false;
 	*rows = unpack_double(result);
 	if (!isfinite(*rows))
 		elog(ERROR, "the card's estimate is not a number");
-
-	if (search->negated)
-		*rows = image->rows - image->nulls - *rows;
-	*rows = Max(*rows, 0) + (search->with_nulls ? image->nulls : 0);
 	return true;
 }
 
@@ -86,7 +81,7 @@ ask_bounds(const Search *search, double *low, double *high)
 	const char *path = search->match->image->path;
 	Datum		args[] = {CStringGetTextDatum(path), modification_time(path), pack_patterns(search->required)};
 	bool		isnull;
-	Datum		result = call_own_function(&bound_rows, args, &isnull);
+	Datum		result = call_python(&bound_rows, args, &isnull);
 	double	   *bounds;
 
 	if (isnull)

@@ -51,7 +51,7 @@ add_table(Total *total, const Report *report)
 		total->rows += report->estimate.stock * Max(report->table_rows, 0);
 		total->high += Max(report->table_rows, 0);
 	}
-	else if (strcmp(reason, REASON_PRIVATE) == 0)
+	else if (strcmp(reason, REASON_PRIVATE) == 0 || strcmp(reason, REASON_ROW_SECURITY) == 0)
 		ereport(ERROR,
 				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				 errmsg("permission denied: %s", reason)));

@@ -49,7 +49,7 @@ apply_cards(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 	if (priced != NIL)
 	{
 		charge_first_batch(rel);
-		keep_clause_order(root, priced);
+		keep_clause_order(root, rel, priced);
 	}
 }
 
@@ -61,7 +61,7 @@ on_rel_pathlist(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rt
 
 	if (sscard_cards_changed && can_try_steps())
 		release_unused_cards();
-	if ((!is_alone || may_search_text(rel->baserestrictinfo)) &&
+	if ((!is_alone || may_search_text(rel->baserestrictinfo) || is_explaining(root)) &&
 		(sscard_enabled || is_explaining(root)) && !IS_DUMMY_REL(rel) && can_try_steps())
 		apply_cards(root, rel, rti, rte);
 

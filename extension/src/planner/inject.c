@@ -24,9 +24,16 @@ typedef struct Siblings
 	List	   *clauses;
 } Siblings;
 
+/* What went into the clauses under one AND or OR */
+typedef struct Injected
+{
+	List	   *groups;
+	List	   *searches;		/* the clauses that have a card's estimate */
+} Injected;
+
 static bool inject_and(PlannerInfo *root, RelOptInfo *rel, List *clauses);
 
-static void
+void
 set_selectivity(RestrictInfo *rinfo, Selectivity selectivity)
 {
 	rinfo->norm_selec = rinfo->outer_selec = selectivity;
@@ -49,8 +56,7 @@ add_to_groups(List *groups, RestrictInfo *rinfo, const Estimate *estimate, bool 
 		Estimate   *joint = &((Siblings *) lfirst(lc))->estimate;
 		Search	   *combined = NULL;
 
-		if (equal(joint->search->match->card.expression, estimate->search->match->card.expression) &&
-			strcmp(joint->search->match->image->path, estimate->search->match->image->path) == 0)
+		if (equal(joint->search->match->card.expression, estimate->search->match->card.expression))
 			combined = combine_searches(joint->search, estimate->search, is_or);
 		if (combined == NULL)
 			continue;
@@ -131,7 +137,7 @@ static bool inject_or(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo);
 
 /* Injects into each of the siblings under an AND or an OR, and groups them */
 static bool
-inject_each(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool is_or, List **groups)
+inject_each(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool is_or, Injected *injected)
 {
 	bool		changed = false;
 	ListCell   *lc;
@@ -153,7 +159,9 @@ inject_each(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool is_or, List
 			CHECK_FOR_INTERRUPTS();
 			set_selectivity(rinfo, estimate->selectivity);
 			if (estimate->search != NULL)
-				*groups = add_to_groups(*groups, rinfo, estimate, is_or);
+				injected->groups = add_to_groups(injected->groups, rinfo, estimate, is_or);
+			if (estimate->found)
+				injected->searches = lappend(injected->searches, rinfo);
 			changed = true;
 		}
 	}
@@ -163,15 +171,18 @@ inject_each(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool is_or, List
 static bool
 inject_and(PlannerInfo *root, RelOptInfo *rel, List *clauses)
 {
-	List	   *groups = NIL;
+	Injected	injected = {0};
 	ListCell   *lc;
 
-	if (!inject_each(root, rel, clauses, false, &groups))
+	if (!inject_each(root, rel, clauses, false, &injected))
 		return false;
+	if (list_length(clauses) == 1)
+		return true;
 
-	groups = estimate_groups(root, rel, groups);
-	foreach(lc, groups)
+	injected.groups = estimate_groups(root, rel, injected.groups);
+	foreach(lc, injected.groups)
 		share_selectivity(lfirst(lc));
+	settle_null_tests(root, rel, clauses, injected.searches);
 	return true;
 }
 
@@ -179,15 +190,21 @@ static bool
 inject_or(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
 {
 	List	   *arms = ((BoolExpr *) rinfo->orclause)->args;
+	Injected	injected = {0};
+	Selectivity nulls = 0;
 	List	   *groups = NIL;
 
 	check_stack_depth();
-	if (!inject_each(root, rel, arms, true, &groups))
+	if (!inject_each(root, rel, arms, true, &injected))
 		return false;
 
 	/* An OR across relations has to wait for its join */
-	groups = bms_equal(rinfo->clause_relids, rel->relids) ? estimate_groups(root, rel, groups) : NIL;
-	set_selectivity(rinfo, groups == NIL ? -1 : or_selectivity(root, arms, groups));
+	if (bms_equal(rinfo->clause_relids, rel->relids))
+	{
+		groups = estimate_groups(root, rel, injected.groups);
+		nulls = take_null_arm(root, &arms, injected.searches);
+	}
+	set_selectivity(rinfo, groups == NIL && nulls == 0 ? -1 : Min(nulls + or_selectivity(root, arms, groups), 1));
 	return true;
 }
 

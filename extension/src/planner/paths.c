@@ -15,6 +15,12 @@
 
 #include "planner/planner.h"
 
+typedef struct Rebuild
+{
+	PlannerInfo *root;
+	RelOptInfo *rel;
+} Rebuild;
+
 static int32
 output_width(RelOptInfo *rel, int position)
 {
@@ -116,9 +122,12 @@ add_scans(PlannerInfo *root, RelOptInfo *rel)
 	add_late_tid_scans(root, rel);
 }
 
-void
-rebuild_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *rte)
+static void
+replace_paths(void *arg)
 {
+	PlannerInfo *root = ((Rebuild *) arg)->root;
+	RelOptInfo *rel = ((Rebuild *) arg)->rel;
+	RangeTblEntry *rte = planner_rt_fetch(rel->relid, root);
 	bool		materialized = rel->pathlist != NIL && IsA(linitial(rel->pathlist), MaterialPath);
 	Path	   *sample;
 
@@ -135,4 +144,54 @@ rebuild_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *rte)
 	/* The planner materializes a sample that would differ on a rescan */
 	sample = create_samplescan_path(root, rel, rel->lateral_relids);
 	add_path(rel, materialized ? (Path *) create_material_path(rel, sample) : sample);
+}
+
+/* Another extension's scan may be the only right way to read the table */
+static bool
+has_foreign_path(RelOptInfo *rel)
+{
+	ListCell   *lc;
+
+	foreach(lc, rel->pathlist)
+	{
+		Path	   *path = lfirst(lc);
+
+		if (path->pathtype != T_SeqScan && path->pathtype != T_IndexScan && path->pathtype != T_IndexOnlyScan &&
+			path->pathtype != T_BitmapHeapScan && path->pathtype != T_TidScan && path->pathtype != T_TidRangeScan &&
+			path->pathtype != T_SampleScan && path->pathtype != T_Material)
+			return true;
+	}
+	return false;
+}
+
+/* Costing an index runs stable functions again, which must not show. Returns false if one fails. */
+static bool
+try_to_replace_paths(PlannerInfo *root, RelOptInfo *rel)
+{
+	Rebuild		rebuild = {root, rel};
+	RelOptInfo	before;
+
+	if (rel->indexlist == NIL || !calls_users_code((Node *) rel->baserestrictinfo))
+	{
+		replace_paths(&rebuild);
+		return true;
+	}
+
+	before = *rel;
+	if (try_without_trace(replace_paths, &rebuild) == NULL)
+		return true;
+	*rel = before;
+	return false;
+}
+
+void
+rebuild_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *rte)
+{
+	ListCell   *lc;
+
+	if (!has_foreign_path(rel) && try_to_replace_paths(root, rel))
+		return;
+	foreach(lc, rel->pathlist)
+		if (((Path *) lfirst(lc))->param_info == NULL)
+			((Path *) lfirst(lc))->rows = rel->rows;
 }

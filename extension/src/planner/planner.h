@@ -13,7 +13,12 @@ extern void charge_first_batch(RelOptInfo *rel);
 /* hook.c */
 extern void init_hook(void);
 
+/* implied.c */
+extern void settle_null_tests(PlannerInfo *root, RelOptInfo *rel, List *clauses, List *searches);
+extern Selectivity take_null_arm(PlannerInfo *root, List **arms, List *searches);
+
 /* inject.c */
+extern void set_selectivity(RestrictInfo *rinfo, Selectivity selectivity);
 extern bool inject_estimates(PlannerInfo *root);
 
 /* paths.c */
@@ -24,7 +29,9 @@ extern void rebuild_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *rte
 extern void init_plan(void);
 
 /* price.c */
+extern Cost whole_surcharge(PlannerInfo *root, RelOptInfo *rel, Node *clause);
 extern List *price_matches(PlannerInfo *root, RelOptInfo *rel);
-extern void keep_clause_order(PlannerInfo *root, List *priced);
+extern bool is_answered_by_index(RelOptInfo *rel, const Predicate *predicate);
+extern void keep_clause_order(PlannerInfo *root, RelOptInfo *rel, List *priced);
 
 #endif

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -38,6 +40,9 @@ static const Price locale_fold_price = {20, 1.05};
  */
 #define SHARE_AGAINST_JOINS 0.25
 
+/* Enough, in operators, to put a match behind the filters that cost the same */
+#define NUDGE 0.01
+
 static double
 count_operators(Price price, const Match *match)
 {
@@ -62,7 +67,7 @@ matching_work(const Predicate *predicate)
 	return predicate->syntax;
 }
 
-static bool
+bool
 is_answered_by_index(RelOptInfo *rel, const Predicate *predicate)
 {
 	Node	   *clause = predicate->clause;
@@ -85,9 +90,9 @@ is_answered_by_index(RelOptInfo *rel, const Predicate *predicate)
 
 /* What one row costs beyond the stock charge */
 static Cost
-surcharge_of(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, const Match *match)
+surcharge_of(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, const Match *match, bool whole)
 {
-	double		share = is_answered_by_index(rel, predicate) ? 1 : SHARE_AGAINST_JOINS;
+	double		share = whole || is_answered_by_index(rel, predicate) ? 1 : SHARE_AGAINST_JOINS;
 	double		fold = share * count_operators(folds_ascii_only(predicate->collation) ? ascii_fold_price : locale_fold_price, match);
 	double		each = share * count_operators(match_prices[matching_work(predicate)], match) - 1;
 	double		once = match->wrapper == FOLD_NONE ? 0 : fold - 1;
@@ -100,7 +105,7 @@ surcharge_of(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, con
 }
 
 static Cost
-clause_surcharge(PlannerInfo *root, RelOptInfo *rel, Node *clause)
+clause_surcharge(PlannerInfo *root, RelOptInfo *rel, Node *clause, bool whole)
 {
 	Cost		surcharge = 0;
 	Predicate	predicate;
@@ -111,11 +116,19 @@ clause_surcharge(PlannerInfo *root, RelOptInfo *rel, Node *clause)
 	if (is_orclause(clause) || is_andclause(clause))
 	{
 		foreach(lc, ((BoolExpr *) clause)->args)
-			surcharge += clause_surcharge(root, rel, lfirst(lc));
+			surcharge += clause_surcharge(root, rel, lfirst(lc), whole);
 	}
-	else if (recognize_predicate(clause, &predicate) && (match = match_card(root, rel, &predicate, &reason)) != NULL)
-		surcharge = surcharge_of(root, rel, &predicate, match);
+	else if (recognize_predicate(clause, &predicate) && predicate.syntax != SYNTAX_EQUAL &&
+			 (match = match_card(root, rel, &predicate, &reason)) != NULL)
+		surcharge = surcharge_of(root, rel, &predicate, match, whole);
 	return surcharge;
+}
+
+/* In a scan's operators, whatever the match competes with */
+Cost
+whole_surcharge(PlannerInfo *root, RelOptInfo *rel, Node *clause)
+{
+	return clause_surcharge(root, rel, clause, true);
 }
 
 /* Raises the costs that the table's paths are built from, and returns the clauses raised */
@@ -128,7 +141,7 @@ price_matches(PlannerInfo *root, RelOptInfo *rel)
 	foreach(lc, rel->baserestrictinfo)
 	{
 		RestrictInfo *rinfo = lfirst(lc);
-		Cost		surcharge = clause_surcharge(root, rel, (Node *) rinfo->clause);
+		Cost		surcharge = clause_surcharge(root, rel, (Node *) rinfo->clause, false);
 
 		if (surcharge <= 0)
 			continue;
@@ -140,21 +153,94 @@ price_matches(PlannerInfo *root, RelOptInfo *rel)
 	return priced;
 }
 
-/*
- * A scan runs its filters cheapest first, and queries do lean on that, as in
- * "doc LIKE '{%' AND doc::jsonb ? 'key'". So once the paths are costed, a match
- * gets its stock cost back, plus enough to let single comparisons go first.
- */
-void
-keep_clause_order(PlannerInfo *root, List *priced)
+static bool
+is_not_leakproof(Oid function, void *context)
+{
+	return !get_func_leakproof(function);
+}
+
+/* A leakproof function raises no error on any value. A subquery's result is computed on first use. */
+static bool
+may_raise_error(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	switch (nodeTag(node))
+	{
+		case T_Param:
+			return ((Param *) node)->paramkind != PARAM_EXTERN;
+		case T_BoolExpr:
+		case T_BooleanTest:
+		case T_Const:
+		case T_FuncExpr:
+		case T_List:
+		case T_NullTest:
+		case T_OpExpr:
+		case T_RelabelType:
+		case T_ScalarArrayOpExpr:
+		case T_Var:
+			return check_functions_in_node(node, is_not_leakproof, context) || expression_tree_walker(node, may_raise_error, context);
+		default:
+			return true;
+	}
+}
+
+/* Whether nothing that could raise an error would overtake the match, if that cost a little more */
+static bool
+can_yield(PlannerInfo *root, RestrictInfo *match, List *others)
 {
 	ListCell   *lc;
 
+	foreach(lc, others)
+	{
+		RestrictInfo *other = lfirst(lc);
+		QualCost	cost;
+
+		cost_qual_eval_node(&cost, (Node *) other->clause, root);
+		if (fabs(cost.per_tuple - match->eval_cost.per_tuple) <= 2 * NUDGE * cpu_operator_cost && may_raise_error((Node *) other->clause, NULL))
+			return false;
+	}
+	return true;
+}
+
+static bool
+has_risky_equality(PlannerInfo *root, RelOptInfo *rel)
+{
+	int			member = -1;
+	ListCell   *lc;
+
+	while ((member = bms_next_member(rel->eclass_indexes, member)) >= 0)
+		foreach(lc, list_nth_node(EquivalenceClass, root->eq_classes, member)->ec_sources)
+			if (may_raise_error((Node *) lfirst_node(RestrictInfo, lc)->clause, NULL))
+				return true;
+	return false;
+}
+
+/*
+ * A scan runs its filters cheapest first, and queries do lean on that, as in
+ * "doc LIKE '{%' AND doc::jsonb ? 'key'". So once the paths are costed, matches
+ * get their stock costs back. Comparisons of the same cost then go first, but
+ * only if none can fail. The cost also decides whether a leakproof clause goes
+ * before a policy, so under one nothing moves.
+ */
+void
+keep_clause_order(PlannerInfo *root, RelOptInfo *rel, List *priced)
+{
+	List	   *others = list_length(priced) == list_length(rel->baserestrictinfo) ? NIL : list_difference_ptr(rel->baserestrictinfo, priced);
+	bool		yields = root->qual_security_level == 0 && others != NIL;
+	ListCell   *lc;
+
+	/* A scan inside a nested loop takes join clauses as filters too, and some are yet to be derived */
+	yields = yields && !(rel->has_eclass_joins && has_risky_equality(root, rel));
+	if (yields)
+		others = list_concat(others, rel->joininfo);
 	foreach(lc, priced)
 	{
 		RestrictInfo *rinfo = lfirst(lc);
 
 		cost_qual_eval_node(&rinfo->eval_cost, (Node *) rinfo->clause, root);
-		rinfo->eval_cost.per_tuple = Max(rinfo->eval_cost.per_tuple, 1.01 * cpu_operator_cost);
+		yields = yields && can_yield(root, rinfo, others);
 	}
+	foreach(lc, yields ? priced : NIL)
+		lfirst_node(RestrictInfo, lc)->eval_cost.per_tuple += NUDGE * cpu_operator_cost;
 }

@@ -5,10 +5,13 @@
 
 #include "access/htup_details.h"
 #include "access/transam.h"
+#include "catalog/pg_collation.h"
 #include "catalog/pg_language.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -67,6 +70,7 @@ recognize_function(Oid function, Predicate *predicate)
 		case F_BPCHARREGEXEQ:
 		case F_NAMEREGEXEQ:
 		case F_REGEXP_LIKE_TEXT_TEXT:
+		case F_REGEXP_LIKE_TEXT_TEXT_TEXT:
 			return set_operator(predicate, SYNTAX_REGEX, false, false);
 		case F_TEXTREGEXNE:
 		case F_BPCHARREGEXNE:
@@ -87,28 +91,73 @@ recognize_function(Oid function, Predicate *predicate)
 	}
 }
 
+static Node *
+join_texts(Node *a, Node *b)
+{
+	return (Node *) makeFuncExpr(F_TEXTCAT, TEXTOID, list_make2(a, b), DEFAULT_COLLATION_OID, DEFAULT_COLLATION_OID, COERCE_EXPLICIT_CALL);
+}
+
+static Node *
+make_text(const char *text)
+{
+	return (Node *) makeConst(TEXTOID, -1, DEFAULT_COLLATION_OID, -1, CStringGetTextDatum(text), false, false);
+}
+
+/* A function's flags are the same letters as the options that a regular expression can start with */
+static Node *
+embed_flags(Node *pattern, Node *flags)
+{
+	return join_texts(make_text("(?"), join_texts(flags, join_texts(make_text(")"), pattern)));
+}
+
 static bool
 set_arguments(Predicate *predicate, List *args, Oid collation)
 {
-	if (list_length(args) != 2 || !OidIsValid(collation))
+	bool		has_flags = list_length(args) == 3 && predicate->syntax == SYNTAX_REGEX;
+
+	if ((list_length(args) != 2 && !has_flags) || !OidIsValid(collation))
 		return false;
 	predicate->operand = linitial(args);
 	predicate->pattern = lsecond(args);
 	predicate->collation = collation;
+	if (has_flags)
+		predicate->pattern = embed_flags(lsecond(args), lthird(args));
 	return true;
+}
+
+/* PostgreSQL has statistics for a column's values, but none for those of an expression */
+static bool
+is_computed(Node *node)
+{
+	node = strip_relabels(node);
+	return !IsA(node, Var) && !IsA(node, Const) && contain_var_clause(node);
+}
+
+static bool
+recognize_equality(bool negated, List *args, Oid collation, Predicate *predicate)
+{
+	if (!predicate->is_array && !is_computed(linitial(args)) && is_computed(lsecond(args)))
+		args = list_make2(lsecond(args), linitial(args));
+	return is_computed(linitial(args)) && !contain_var_clause(lsecond(args)) &&
+		set_operator(predicate, SYNTAX_EQUAL, false, negated) && set_arguments(predicate, args, collation);
 }
 
 static bool
 recognize_call(Oid function, List *args, Oid collation, Predicate *predicate)
 {
+	if (function == F_TEXTEQ || function == F_TEXTNE)
+		return recognize_equality(function == F_TEXTNE, args, collation, predicate);
 	return OidIsValid(collation) && recognize_function(function, predicate) && set_arguments(predicate, args, collation);
 }
 
+/* A number that is 0 just where the pattern is not found */
 static bool
 is_position(Node *node)
 {
-	return IsA(node, FuncExpr) &&
-		(((FuncExpr *) node)->funcid == F_STRPOS || ((FuncExpr *) node)->funcid == F_POSITION_TEXT_TEXT);
+	Oid			function = IsA(node, FuncExpr) ? ((FuncExpr *) node)->funcid : InvalidOid;
+
+	return function == F_STRPOS || function == F_POSITION_TEXT_TEXT ||
+		function == F_REGEXP_INSTR_TEXT_TEXT || function == F_REGEXP_COUNT_TEXT_TEXT;
 }
 
 static bool
@@ -146,7 +195,12 @@ recognize_position(OpExpr *comparison, Predicate *predicate)
 		accepts_position(comparison, position_first, bound, PG_INT32_MAX) != later)
 		return false;
 
-	set_operator(predicate, later == absent ? SYNTAX_PREFIX : SYNTAX_SUBSTRING, false, absent);
+	if (((FuncExpr *) position)->funcid == F_STRPOS || ((FuncExpr *) position)->funcid == F_POSITION_TEXT_TEXT)
+		set_operator(predicate, later == absent ? SYNTAX_PREFIX : SYNTAX_SUBSTRING, false, absent);
+	else if (later != absent)
+		set_operator(predicate, SYNTAX_REGEX, false, absent);
+	else
+		return false;
 	return set_arguments(predicate, ((FuncExpr *) position)->args, ((FuncExpr *) position)->inputcollid);
 }
 
@@ -190,11 +244,25 @@ recognize_node(Node *node, Predicate *predicate)
 	}
 }
 
+/* regexp_match() gives NULL for no match */
+static bool
+recognize_null_test(NullTest *test, Predicate *predicate)
+{
+	FuncExpr   *call = (FuncExpr *) test->arg;
+
+	if (!IsA(call, FuncExpr) || (call->funcid != F_REGEXP_MATCH_TEXT_TEXT && call->funcid != F_REGEXP_MATCH_TEXT_TEXT_TEXT))
+		return false;
+	predicate->negated = predicate->accepts_null = test->nulltesttype == IS_NULL;
+	return set_operator(predicate, SYNTAX_REGEX, false, false) && set_arguments(predicate, call->args, call->inputcollid);
+}
+
 bool
 recognize_predicate(Node *clause, Predicate *predicate)
 {
 	*predicate = (Predicate) {.clause = clause};
 
+	if (IsA(clause, NullTest))
+		return recognize_null_test((NullTest *) clause, predicate);
 	if (IsA(clause, BooleanTest))
 	{
 		BoolTestType test = ((BooleanTest *) clause)->booltesttype;
@@ -208,12 +276,11 @@ recognize_predicate(Node *clause, Predicate *predicate)
 	return recognize_node(clause, predicate);
 }
 
-/* The commonest clause. Of equalities, only one on strpos() can be a search. */
+/* The commonest clause: a column that equals something */
 static bool
 is_plain_equality(const RestrictInfo *rinfo)
 {
-	return rinfo->mergeopfamilies != NIL &&
-		!is_position(get_leftop(rinfo->clause)) && !is_position(get_rightop(rinfo->clause));
+	return rinfo->mergeopfamilies != NIL && IsA(get_leftop(rinfo->clause), Var);
 }
 
 /* A quick test that lets most queries pass the hook by */

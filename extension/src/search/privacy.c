@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
 #include "access/sysattr.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_proc.h"
@@ -16,7 +17,10 @@
 #include "optimizer/optimizer.h"
 #include "parser/parse_relation.h"
 #include "parser/parsetree.h"
+#include "rewrite/rewriteHandler.h"
 #include "utils/acl.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
 #include "utils/rls.h"
 
 #include "search/search.h"
@@ -30,18 +34,53 @@ checked_user(PlannerInfo *root, RangeTblEntry *rte)
 	return OidIsValid(user) ? user : GetUserId();
 }
 
-/* Whether the query comes through views, all of them readable and none a barrier */
 static bool
-views_hide_nothing(PlannerInfo *root)
+names_table(Node *node, Oid *relid)
 {
-	bool		has_view = false;
+	if (node == NULL)
+		return false;
+	if (IsA(node, RangeTblEntry))
+		return ((RangeTblEntry *) node)->rtekind == RTE_RELATION && ((RangeTblEntry *) node)->relid == *relid;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, names_table, relid, QTW_EXAMINE_RTES_BEFORE);
+	return expression_tree_walker(node, names_table, relid);
+}
+
+/* A rule acts with its owner's rights too, but shows nobody the rows that it reads */
+static bool
+may_involve_rule(Query *query)
+{
+	Relation	target;
+	bool		has_rule = false;
+
+	if (query->querySource != QSRC_ORIGINAL)
+		return true;
+	if (query->resultRelation == 0)
+		return false;
+
+	target = relation_open(rt_fetch(query->resultRelation, query->rtable)->relid, NoLock);
+	for (int i = 0; target->rd_rules != NULL && i < target->rd_rules->numLocks; i++)
+		has_rule |= target->rd_rules->rules[i]->event != CMD_SELECT;
+	relation_close(target, NoLock);
+	return has_rule;
+}
+
+/* Whether a view of this user's leads to the table, with every view on the way readable and none a barrier */
+static bool
+is_shown_by_view(PlannerInfo *root, Oid relid, Oid user)
+{
+	bool		shown = false;
 	ListCell   *lc;
 
 	for (; root != NULL; root = root->parent_root)
 	{
+		if (may_involve_rule(root->parse))
+			return false;
 		foreach(lc, root->parse->rtable)
 		{
 			RangeTblEntry *rte = lfirst(lc);
+			Relation	view;
+			bool		is_barrier;
 
 			if (rte->security_barrier)
 				return false;
@@ -49,10 +88,17 @@ views_hide_nothing(PlannerInfo *root)
 				continue;
 			if (pg_class_aclcheck(rte->relid, checked_user(root, rte), ACL_SELECT) != ACLCHECK_OK)
 				return false;
-			has_view = true;
+
+			view = relation_open(rte->relid, AccessShareLock);
+			is_barrier = RelationIsSecurityView(view);
+			shown |= (RelationHasSecurityInvoker(view) ? GetUserId() : view->rd_rel->relowner) == user &&
+				names_table((Node *) get_view_query(view), &relid);
+			relation_close(view, NoLock);
+			if (is_barrier)
+				return false;
 		}
 	}
-	return has_view;
+	return shown;
 }
 
 static AppendRelInfo *
@@ -77,12 +123,12 @@ may_read_column(PlannerInfo *root, Index varno, AttrNumber column, Oid user)
 }
 
 static bool
-may_read_columns(PlannerInfo *root, Index varno, Oid named_table, Node *expression, Oid user)
+may_read_columns(PlannerInfo *root, Index varno, Oid named_table, Node *expression, Oid user, bool despite_policies)
 {
 	Bitmapset  *columns = NULL;
 	int			member = -1;
 
-	if (check_enable_rls(named_table, user, true) == RLS_ENABLED)
+	if (!despite_policies && check_enable_rls(named_table, user, true) == RLS_ENABLED)
 		return false;
 	if (pg_class_aclcheck(named_table, user, ACL_SELECT) == ACLCHECK_OK)
 		return true;
@@ -108,13 +154,13 @@ calls_forbidden_function(Node *node, void *context)
 		 expression_tree_walker(node, calls_forbidden_function, context));
 }
 
-/* The expression is a card's, over the relation varno */
-bool
-may_read_all_rows(PlannerInfo *root, Index varno, Node *expression)
+static bool
+may_read(PlannerInfo *root, Index varno, Node *expression, bool despite_policies)
 {
 	Index		named = varno;
 	AppendRelInfo *link;
 	RangeTblEntry *rte;
+	Oid			user;
 
 	while ((link = link_to_parent_table(root, named)) != NULL)
 		named = link->parent_relid;
@@ -122,8 +168,29 @@ may_read_all_rows(PlannerInfo *root, Index varno, Node *expression)
 
 	if (calls_forbidden_function(expression, NULL))
 		return false;
-	if (may_read_columns(root, varno, rte->relid, expression, GetUserId()))
+
+	/* The user could ask the table itself */
+	if (may_read_columns(root, varno, rte->relid, expression, GetUserId(), despite_policies) &&
+		(superuser() || may_use_schema(get_rel_namespace(rte->relid), GetUserId(), ACL_USAGE)))
 		return true;
-	return rte->securityQuals == NIL && views_hide_nothing(root) &&
-		may_read_columns(root, varno, rte->relid, expression, checked_user(root, rte));
+
+	user = checked_user(root, rte);
+	return (despite_policies || rte->securityQuals == NIL) && is_shown_by_view(root, rte->relid, user) &&
+		may_read_columns(root, varno, rte->relid, expression, user, despite_policies);
+}
+
+/* The expression is numbered as a card's, and stands for one over the relation varno */
+bool
+may_read_all_rows(PlannerInfo *root, Index varno, Node *expression)
+{
+	return may_read(root, varno, expression, false);
+}
+
+/* Returns the reason if the user gets no counts from the card. Its rows need may_read_all_rows. */
+const char *
+refuse_card(PlannerInfo *root, Index varno, const Card *card)
+{
+	if (may_read(root, varno, card->expression, allows_rls(card)))
+		return NULL;
+	return !allows_rls(card) && may_read(root, varno, card->expression, true) ? REASON_ROW_SECURITY : REASON_PRIVATE;
 }

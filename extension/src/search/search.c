@@ -18,8 +18,6 @@
 
 #define REASON_TOO_LARGE "the patterns are too long or too many"
 
-static const Signature regex_as_likes = {"_regex_as_likes", 1, {BYTEAOID}};
-
 static Search
 negate_search(Search search)
 {
@@ -44,7 +42,8 @@ combine_searches(const Search *a, const Search *b, bool is_or)
 	Search		right = is_or ? negate_search(*b) : *b;
 	Search	   *both;
 
-	if (a->with_nulls || b->with_nulls || !remove_negation(&left) || !remove_negation(&right))
+	if (a->with_nulls || b->with_nulls || strcmp(a->match->image->path, b->match->image->path) != 0 ||
+		!remove_negation(&left) || !remove_negation(&right))
 		return NULL;
 
 	both = palloc0(sizeof(Search));
@@ -53,44 +52,6 @@ combine_searches(const Search *a, const Search *b, bool is_or)
 	both->forbidden = list_concat_copy(left.forbidden, right.forbidden);
 	both->negated = is_or;
 	return list_length(both->required) + list_length(both->forbidden) <= MAX_PATTERNS ? both : NULL;
-}
-
-static char *
-literal_as_like(const char *literal, bool anchored)
-{
-	StringInfoData like;
-
-	initStringInfo(&like);
-	if (!anchored)
-		appendStringInfoChar(&like, '%');
-	for (; *literal != '\0'; literal++)
-	{
-		if (*literal == '%' || *literal == '_' || *literal == '\\')
-			appendStringInfoChar(&like, '\\');
-		appendStringInfoChar(&like, *literal);
-	}
-	appendStringInfoChar(&like, '%');
-	return like.data;
-}
-
-/* Returns NIL where no list of LIKE patterns means the same */
-static List *
-ask_regex_as_likes(const char *regex)
-{
-	Datum		arg = pack_patterns(list_make1((char *) regex));
-	bool		isnull;
-	Datum		result = call_own_function(&regex_as_likes, &arg, &isnull);
-
-	return isnull ? NIL : unpack_patterns(result);
-}
-
-/* The LIKE patterns of which a matching row fits at least one */
-static List *
-as_likes(char *pattern, Syntax syntax)
-{
-	if (syntax == SYNTAX_REGEX)
-		return ask_regex_as_likes(pattern);
-	return list_make1(syntax == SYNTAX_LIKE ? pattern : literal_as_like(pattern, syntax == SYNTAX_PREFIX));
 }
 
 /* What a pattern for upper(text) is for lower(text), where the two mirror each other */
@@ -143,26 +104,25 @@ ignores_padding(const char *like)
 }
 
 static Search *
-search_for_pattern(Datum pattern, const Predicate *predicate, Match *match, const char **reason)
+search_for_reading(const Reading *reading, const Predicate *predicate, Match *match, const char **reason)
 {
-	List	   *likes = as_likes(TextDatumGetCString(pattern), predicate->syntax);
 	Search	   *search = palloc0(sizeof(Search));
 	ListCell   *lc;
 
-	if (likes == NIL || list_length(likes) > MAX_PATTERNS)
+	foreach(lc, reading->likes)
 	{
-		*reason = "the regular expression has no equivalent in LIKE patterns";
-		return NULL;
-	}
+		char	   *like = fold_like(lfirst(lc), predicate, match);
 
-	foreach(lc, likes)
-	{
 		if (match->trimmed && !ignores_padding(lfirst(lc)))
-		{
 			*reason = "the pattern depends on padding that the cast from char(n) removes";
-			return NULL;
+		else if (to_card_encoding(like) == NULL)
+			*reason = REASON_UNTRANSLATABLE;
+		else
+		{
+			search->forbidden = lappend(search->forbidden, like);
+			continue;
 		}
-		search->forbidden = lappend(search->forbidden, fold_like(lfirst(lc), predicate, match));
+		return NULL;
 	}
 
 	search->match = match;
@@ -172,23 +132,95 @@ search_for_pattern(Datum pattern, const Predicate *predicate, Match *match, cons
 }
 
 static Search *
-search_for_array(ArrayType *patterns, const Predicate *predicate, Match *match, const char **reason)
+search_for_pattern(Datum pattern, const Predicate *predicate, Match *match, const char **reason)
 {
-	int			count = ArrayGetNItems(ARR_NDIM(patterns), ARR_DIMS(patterns));
-	ArrayIterator iterator = array_create_iterator(patterns, 0, NULL);
-	Search	   *search = NULL;
-	Datum		pattern;
-	bool		isnull;
+	Predicate	as_read = *predicate;
+	Reading		reading;
 
-	if (count == 0 || count > MAX_PATTERNS || array_contains_nulls(patterns))
+	if (!read_pattern(predicate, pattern, &reading))
 	{
-		*reason = count > MAX_PATTERNS ? REASON_TOO_LARGE : "the array is empty or holds a NULL";
+		*reason = REASON_UNTRANSLATABLE;
+		return NULL;
+	}
+	if (match->slice.length > 0)
+		read_through_slice(&match->slice, pattern, &reading);
+	if (!reading.exact)
+	{
+		*reason = REASON_INEXACT;
 		return NULL;
 	}
 
-	while (array_iterate(iterator, &pattern, &isnull))
+	/* A regular expression has the last word on its case */
+	as_read.ignore_case = reading.ignore_case;
+	if (as_read.ignore_case != predicate->ignore_case)
 	{
-		Search	   *next = search_for_pattern(pattern, predicate, match, reason);
+		match = memcpy(palloc(sizeof(Match)), match, sizeof(Match));
+		if ((*reason = choose_image(match, &as_read)) != NULL)
+			return NULL;
+	}
+	return search_for_reading(&reading, &as_read, match, reason);
+}
+
+/* Returns the reason if a pattern is not one to work on */
+const char *
+refuse_pattern(const Predicate *predicate, Node *evaluated)
+{
+	Const	   *pattern = (Const *) evaluated;
+	ArrayType  *array;
+	int			count;
+
+	if (!IsA(pattern, Const))
+	{
+		note_unknown_pattern(evaluated);
+		return "the pattern is not known at plan time";
+	}
+	if (pattern->constisnull)
+		return "the pattern is NULL";
+	if (toast_raw_datum_size(pattern->constvalue) > MAX_PATTERN_BYTES)
+		return REASON_TOO_LARGE;
+	if (!predicate->is_array)
+		return NULL;
+
+	array = DatumGetArrayTypeP(pattern->constvalue);
+	count = ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array));
+	if (count > MAX_PATTERNS)
+		return REASON_TOO_LARGE;
+	return count == 0 || array_contains_nulls(array) ? "the array is empty or holds a NULL" : NULL;
+}
+
+/* The pattern, or the elements of an array of them */
+List *
+pattern_datums(const Predicate *predicate, const Const *pattern)
+{
+	List	   *patterns = NIL;
+	ArrayIterator iterator;
+	Datum		element;
+	bool		isnull;
+
+	if (!predicate->is_array)
+		return list_make1(DatumGetPointer(pattern->constvalue));
+
+	iterator = array_create_iterator(DatumGetArrayTypeP(pattern->constvalue), 0, NULL);
+	while (array_iterate(iterator, &element, &isnull))
+		patterns = lappend(patterns, DatumGetPointer(element));
+	return patterns;
+}
+
+/* Belongs within try_step, unless the pattern is_simple_to_read */
+Search *
+build_search(const Predicate *predicate, Node *evaluated, Match *match, const char **reason)
+{
+	Search	   *search = NULL;
+	List	   *patterns;
+	ListCell   *lc;
+
+	if ((*reason = refuse_pattern(predicate, evaluated)) != NULL)
+		return NULL;
+
+	patterns = pattern_datums(predicate, (Const *) evaluated);
+	foreach(lc, patterns)
+	{
+		Search	   *next = search_for_pattern(PointerGetDatum(lfirst(lc)), predicate, match, reason);
 
 		if (next == NULL)
 			return NULL;
@@ -199,33 +231,8 @@ search_for_array(ArrayType *patterns, const Predicate *predicate, Match *match, 
 			return NULL;
 		}
 	}
-	return search;
-}
 
-Search *
-build_search(const Predicate *predicate, Node *evaluated, Match *match, const char **reason)
-{
-	Const	   *pattern = (Const *) evaluated;
-	Search	   *search = NULL;
-
-	if (!IsA(pattern, Const))
-	{
-		note_unknown_pattern(evaluated);
-		*reason = "the pattern is not known at plan time";
-	}
-	else if (pattern->constisnull)
-		*reason = "the pattern is NULL";
-	else if (toast_raw_datum_size(pattern->constvalue) > MAX_PATTERN_BYTES)
-		*reason = REASON_TOO_LARGE;
-	else if (predicate->is_array)
-		search = search_for_array(DatumGetArrayTypeP(pattern->constvalue), predicate, match, reason);
-	else
-		search = search_for_pattern(pattern->constvalue, predicate, match, reason);
-
-	if (search != NULL)
-	{
-		search->negated ^= predicate->negated;
-		search->with_nulls = predicate->accepts_null;
-	}
+	search->negated ^= predicate->negated;
+	search->with_nulls = predicate->accepts_null;
 	return search;
 }

@@ -1,0 +1,135 @@
+/*
+ * Counts a search's rows in a card: plain literals by the kernel itself, and
+ * anything else through Python, or roughly.
+ */
+#include "postgres.h"
+
+#include "card/kernel/reader.h"
+#include "estimate/estimate.h"
+
+/* Python refuses patterns of more characters than this */
+#define MAX_DIRECT_BYTES 10000
+
+/* From the rows that fit the patterns to those that the search returns */
+static double
+apply_negation(const Search *search, double rows)
+{
+	const Image *image = search->match->image;
+
+	if (search->negated)
+		rows = image->rows - image->nulls - rows;
+	return Max(rows, 0) + (search->with_nulls ? image->nulls : 0);
+}
+
+static bool
+ask_kernel(const Image *image, const char *like, double *rows)
+{
+	const Reader *reader;
+
+	if (sscard_always_python || (like = to_card_encoding(like)) == NULL || strlen(like) > MAX_DIRECT_BYTES)
+		return false;
+	reader = image_reader(image);
+	return reader != NULL && reader_count(reader, like, strlen(like), rows);
+}
+
+static bool
+ask_kernel_or_python(const Image *image, const char *like, double *rows)
+{
+	return ask_kernel(image, like, rows) || ask_python(image, list_make1((char *) like), NIL, rows);
+}
+
+/* One plain literal, or a list of whole values, of which a row equals one at most */
+static bool
+count_literals(const Search *search, bool (*ask) (const Image *, const char *, double *), double *rows)
+{
+	const Image *image = search->match->image;
+	List	   *counted = NIL;
+	ListCell   *lc;
+
+	if (search->required != NIL)
+		return search->forbidden == NIL && list_length(search->required) == 1 &&
+			shape_of_like(linitial(search->required)) != LIKE_WILD && ask(image, linitial(search->required), rows);
+
+	foreach(lc, search->forbidden)
+		if (shape_of_like(lfirst(lc)) > (list_length(search->forbidden) == 1 ? LIKE_PLAIN : LIKE_WHOLE))
+			return false;
+
+	*rows = image->rows - image->nulls;
+	foreach(lc, search->forbidden)
+	{
+		double		fitting;
+
+		if (has_like(counted, lfirst(lc)))
+			continue;
+		if (!ask(image, lfirst(lc), &fitting))
+			return false;
+		*rows = Max(*rows - fitting, 0);
+		counted = lappend(counted, lfirst(lc));
+	}
+	return true;
+}
+
+/* Needs neither Python nor a step. Returns false for a search that does. */
+bool
+count_directly(const Search *search, double *rows)
+{
+	if (!count_literals(search, ask_kernel, rows))
+		return false;
+	*rows = apply_negation(search, *rows);
+	return true;
+}
+
+/* Within try_step. Returns false for a pattern that is malformed or too long, or a card that has just gone. */
+bool
+ask_rows(const Search *search, double *rows)
+{
+	if (!count_literals(search, ask_kernel_or_python, rows) &&
+		!ask_python(search->match->image, search->required, search->forbidden, rows))
+		return false;
+	*rows = apply_negation(search, *rows);
+	return true;
+}
+
+/* Within try_step. What cannot be counted may be in every row. */
+double
+count_piece(const Image *image, Piece piece)
+{
+	double		rows;
+
+	return ask_kernel_or_python(image, piece_as_like(piece), &rows) ? rows : image->rows - image->nulls;
+}
+
+/* As if the pieces fell independently. Each further one must come later, or after _, in one certain place. */
+static double
+guess_share(const Image *image, const char *like)
+{
+	List	   *pieces = split_like(like);
+	double		in_place = strchr(like, '_') == NULL ? 0.5 : 1 / Max(image->mean_length, 2);
+	double		share = 1;
+	ListCell   *lc;
+
+	foreach(lc, pieces)
+	{
+		share *= count_piece(image, *(Piece *) lfirst(lc)) / Max(image->rows - image->nulls, 1);
+		if (foreach_current_index(lc) > 0)
+			share *= in_place;
+		if (share < 1e-12)
+			break;
+	}
+	return Min(share, 1);
+}
+
+/* Within try_step. Counts only the patterns' pieces, and multiplies. */
+double
+count_roughly(const Search *search)
+{
+	const Image *image = search->match->image;
+	double		rows = image->rows - image->nulls;
+	ListCell   *lc;
+
+	foreach(lc, search->required)
+		rows *= guess_share(image, lfirst(lc));
+	foreach(lc, search->forbidden)
+		rows *= 1 - guess_share(image, lfirst(lc));
+	return apply_negation(search, rows);
+}
