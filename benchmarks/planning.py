@@ -4,11 +4,12 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from statistics import median
 
 from benchmarks.columns import SHARED_DATA, Column
 from benchmarks.lab import say
 from benchmarks.markdown import Cell, rewrite_block, table
-from benchmarks.planner import accuracy, timing
+from benchmarks.planner import accuracy, budget, connections, timing
 from benchmarks.planner.databases import Databases, load_databases
 from benchmarks.server import sandbox
 from benchmarks.sources import folder_columns
@@ -18,9 +19,11 @@ from sscard.cli.file_options import add_file_options, rows_from
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "planner.md"
 
+Results = dict[str, dict[str, Cell]]
 Study = Callable[[Databases, Column], dict[str, Cell]]
 STUDIES: dict[str, Study] = {
     "time": timing.measure,
+    "partitions": budget.measure,
     "spellings": accuracy.measure_spellings,
     "small-cards": accuracy.measure_small_cards,
 }
@@ -28,7 +31,8 @@ STUDIES: dict[str, Study] = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.planning", description=__doc__)
-    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
+    studies = [*STUDIES, "connections"]
+    parser.add_argument("--studies", nargs="+", choices=studies, default=studies)
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--columns", metavar="NAME", nargs="+", help="of the data folder")
     source.add_argument("--file", help="your own text or CSV file, or - for standard input")
@@ -39,17 +43,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace) -> None:
-    results: dict[str, dict[str, dict[str, Cell]]] = {name: {} for name in args.studies}
-    for column, databases in _loaded(_columns(args)):
+    columns = _columns(args)
+    results: dict[str, Results] = {name: {} for name in args.studies if name in STUDIES}
+    for column, databases in _loaded(columns) if results else ():
         for name, by_column in results.items():
             say(f"{column.name}: {name}")
             by_column[column.name] = STUDIES[name](databases, column)
 
+    summaries = {name: _summarize(by_column) for name, by_column in results.items()}
+    if "connections" in args.studies:
+        say(f"{columns[0].name}: connections")
+        results["connections"] = summaries["connections"] = connections.measure(columns[0])
+
     for name, by_column in results.items():
-        text = _tabulate(by_column)
-        print(f"\n## {name}\n\n{text}")
-        if args.docs:
-            rewrite_block(PAGE, name, text)
+        print(f"\n## {name}\n\n{_tabulate(by_column)}")
+        if args.docs and f"<!-- {name} -->" in PAGE.read_text(encoding="utf-8"):
+            rewrite_block(PAGE, name, _tabulate(summaries[name]))
 
 
 def _columns(args: argparse.Namespace) -> list[Column]:
@@ -65,7 +74,21 @@ def _loaded(columns: list[Column]) -> Iterator[tuple[Column, Databases]]:
                 yield column, databases
 
 
-def _tabulate(by_column: dict[str, dict[str, Cell]]) -> str:
+def _summarize(by_column: Results) -> Results:
+    """The page shows each measure's range over the columns."""
+    values: dict[str, list[float]] = {}
+    for cells in by_column.values():
+        for measure, value in cells.items():
+            if isinstance(value, float):
+                values.setdefault(measure, []).append(value)
+    statistics: dict[str, Callable[[list[float]], float]] = {"median": median, "worst": max}
+    return {
+        name: {measure: statistic(found) for measure, found in values.items()}
+        for name, statistic in statistics.items()
+    }
+
+
+def _tabulate(by_column: Results) -> str:
     measures = dict.fromkeys(measure for cells in by_column.values() for measure in cells)
     rows = [[name, *(cells.get(name) for cells in by_column.values())] for name in measures]
     return table(["", *by_column], rows)

@@ -24,8 +24,6 @@ def load_databases(dsn: str, column: Column) -> Iterator[Databases]:
     with connect(dsn) as server:
         server.execute("CREATE DATABASE stock")
         with connect(databases.stock) as stock:
-            stock.execute("CREATE EXTENSION plpython3u")
-            stock.execute("CREATE FUNCTION idle() RETURNS void LANGUAGE plpython3u AS 'pass'")
             load_table(stock, "words", column.rows)
             stock.execute("VACUUM ANALYZE")
         server.execute("CREATE DATABASE carded TEMPLATE stock")

@@ -1,7 +1,6 @@
 """Planning times, each as a ratio of two times taken in turns."""
 
 import os
-import time
 from statistics import fmean, median
 
 from psycopg import sql
@@ -12,7 +11,7 @@ from benchmarks.planner.databases import Databases, explain
 from benchmarks.server import Connection
 from sscard.admin.connection import connect
 
-_CONNECTIONS = 16
+_CONNECTIONS = 8
 _BATCH = 50
 _MOST_PATTERNS = 1000
 
@@ -36,9 +35,11 @@ def measure(databases: Databases, column: Column) -> dict[str, Cell]:
     plain = ["SELECT * FROM words WHERE value = 'word'"] * _MOST_PATTERNS
     return {
         "one LIKE ÷ stock": _warm_ratio(databases, words),
+        "one ILIKE ÷ stock": _warm_ratio(
+            databases, [q.replace(" LIKE", " ILIKE", 1) for q in words]
+        ),
         "no LIKE ÷ stock": _warm_ratio(databases, plain),
-        "first LIKE ÷ first PL/Python call": _first_call_ratio(databases, words[0]),
-        "scan ÷ planning, wildcards": _scan_ratio(databases, _searches(column, "wildcards")),
+        "wildcards ÷ a scan": 1 / _scan_ratio(databases, _searches(column, "wildcards")),
     }
 
 
@@ -75,21 +76,6 @@ def _warm_ratio(databases: Databases, queries: list[str]) -> float:
                 stock, carded = reversed(times) if swapped else times
                 ratios.append(carded / stock)
     return median(ratios)
-
-
-def _first_call_seconds(dsn: str, statement: str) -> float:
-    with connect(dsn) as connection:
-        start = time.perf_counter()
-        connection.execute(statement.encode())
-        return time.perf_counter() - start
-
-
-def _first_call_ratio(databases: Databases, search: str) -> float:
-    return median(
-        _first_call_seconds(databases.carded, f"EXPLAIN {search}")
-        / _first_call_seconds(databases.stock, "SELECT idle()")
-        for _ in range(2 * _CONNECTIONS)
-    )
 
 
 def _scan_ratio(databases: Databases, searches: list[str]) -> float:
