@@ -13,7 +13,8 @@ class Mapping:
     def __buffer__(self, flags: int, /) -> memoryview: ...
 
 class Index:
-    def __new__(cls, part: memoryview, view: memoryview = ..., /) -> Index: ...
+    def __new__(cls, part: memoryview, /, *views: memoryview) -> Index:
+        """Read through up to two views, the second of which is of the first."""
     def alphabet(self) -> bytes:
         """The code point that each symbol shows, as uint32."""
     def count(self, piece: bytes, effort: int, /) -> tuple[float, float, float, float, bool]:

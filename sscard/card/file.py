@@ -67,7 +67,7 @@ def from_bytes(
     try:
         nulls, unsampled, changed_rows, _ = _COUNTS.unpack_from(body, _OPTIONS.size)
         parts = [
-            _open_view(record, images or {}, name)
+            _open_view((record,), images or {}, name)
             if kind == VIEW_RECORD
             else Part(record, kind, places)
             for kind, record, places in _read_records(body)
@@ -147,8 +147,11 @@ def _read_records(body: memoryview) -> list[tuple[int, memoryview, memoryview]]:
     return records
 
 
-def _open_view(view: memoryview, images: Mapping[str, bytes | memoryview], name: str) -> Part:
-    fold, number = VIEW_BASE.unpack_from(view)
+def _open_view(
+    views: tuple[memoryview, ...], images: Mapping[str, bytes | memoryview], name: str
+) -> Part:
+    """Follows the first of the views to the part that it is of."""
+    fold, number = VIEW_BASE.unpack_from(views[0])
     if FOLDS[fold] not in images:
         raise CardFileError(
             f"{name} is one image of a stored card, and leans on another;"
@@ -156,9 +159,11 @@ def _open_view(view: memoryview, images: Mapping[str, bytes | memoryview], name:
         )
     base = _open_envelope(memoryview(images[FOLDS[fold]]), name, verify=False)
     kind, data, places = _read_records(base)[number]
+    if kind == VIEW_RECORD and len(views) == 1:
+        return _open_view((data, *views), images, name)
     if kind != BUILT:
         raise ValueError("a view is of no built part")
-    return Part(data, BUILT, places, view)
+    return Part(data, BUILT, places, views)
 
 
 def _pack_options(options: Options) -> bytes:

@@ -42,9 +42,9 @@ class Part:
         data: bytes | memoryview,
         role: int = BUILT,
         places: bytes | memoryview = b"",
-        view: bytes | memoryview = b"",
+        views: tuple[bytes | memoryview, ...] = (),
     ) -> None:
-        """With a `view`, the data and places are another image's, and are read as it folds them.
+        """With `views`, all but the last view is another image's, and is read as that one folds it.
 
         Raises ValueError or struct.error for bytes that are no part.
         """
@@ -53,21 +53,21 @@ class Part:
         self.data = memoryview(data)
         self.role = role
         self.places = places
-        self.view = view
+        self.views = views
         if role not in ROLES:
             raise ValueError("a part has no known role")
         self.sign = -1 if role in (DELETED, DELETE_TREE, MISFOLDED) else 1
         self.is_change = role not in (BUILT, MISFOLDED, REFOLDED)
-        folding = [memoryview(view)[VIEW_BASE.size :]] if view else []
-        self.index = _kernel.Index(self.data, *folding)
+        folds = (memoryview(view)[VIEW_BASE.size :] for view in views)
+        self.index = _kernel.Index(self.data, *folds)
         self._sample: bytes | memoryview = self.data[len(data) - fields[-1] :]
-        self._sample_is_folded = not view
+        self._sample_is_folded = not views
 
     @property
     def records(self) -> list[tuple[int, bytes | memoryview]]:
         """What a file holds of it, by kind."""
-        if self.view:
-            return [(VIEW_RECORD, self.view)]
+        if self.views:
+            return [(VIEW_RECORD, self.views[-1])]
         places = [(PLACES_RECORD, self.places)] if self.places else []
         return [(self.role, self.data), *places]
 

@@ -48,7 +48,7 @@ def true_count(rows, like):
 
 
 def views_in(images, fold):
-    return [bool(part.view) for part in column_of(scans.card_of(images, fold)).parts]
+    return [bool(part.views) for part in column_of(scans.card_of(images, fold)).parts]
 
 
 def check_counts(library, images, rows, exact):

@@ -55,7 +55,7 @@ class Shelf:
             self._fallbacks[len(self._parts)] = choices[1]
         self._parts.append(choices[0])
         # What a view leaves of its share is kept for the parts that mend it.
-        self._budget_left -= max(choices[0].size, self.share(text) if choices[0].view else 0)
+        self._budget_left -= max(choices[0].size, self.share(text) if choices[0].views else 0)
         self._text_left -= text
 
     def parts(self) -> list[Part]:

@@ -12,13 +12,16 @@ from .builder import Shelf, blocks, build_parts, check_size
 from .bwt import Shifts
 from .places import Places
 from .spool import RowStream, Spool
-from .views import Folder, Folding, is_quick
+from .views import Rule, is_quick, learn_rule
 
 # A view may get this share of a part's text wrong, and a quarter of its budget at most.
 _ODD_SHARE = 1 / 8
 # Shorter rows take so much memory for each byte that only one fold is sorted at a time.
 _SHORT_ROW_BYTES = 8
 _TRIAL_BYTES = 1 << 18
+
+# A rule, with the rows that it gets wrong and what they should be.
+_Plan = tuple[Rule, tuple[bytes, bytes]]
 
 
 class Source:
@@ -74,10 +77,10 @@ class _Image:
         self._wrong = stack.enter_context(Spool())
         self._right = stack.enter_context(Spool())
 
-    def add_view(self, view: Part, folding: Folding, text: int) -> None:
+    def add_view(self, view: Part, odd_rows: tuple[bytes, bytes], text: int) -> None:
         self.shelf.add([view], text)
-        self._wrong.add_joined(folding.wrong)
-        self._right.add_joined(folding.right)
+        self._wrong.add_joined(odd_rows[0])
+        self._right.add_joined(odd_rows[1])
 
     def parts(self, options: Options) -> list[Part]:
         parts = self.shelf.parts()
@@ -111,21 +114,24 @@ class _Block:
         self._share = images["none"].shelf.share(self._size)
         self._number = len(images["none"].shelf)
         self._own: dict[str, list[Part]] = {}
-        self._foldings: dict[tuple[str, str, bool], Folding | None] = {}
+        self._plans: dict[tuple[str, bool], _Plan | None] = {}
 
     def build(self, options: Options) -> None:
         exact = options.epsilon == 0 and self._seems_to_fit()
-        _both(
-            lambda: self._build_own("none", self._shifts),
-            lambda: self._work_ahead(self._shifts, exact),
-        )
+        _both(lambda: self._build_own("none", self._shifts), lambda: self._work_ahead(exact))
         self._images["none"].shelf.add(self._own["none"], self._size)
-        left = [fold for fold in self._rows if fold != "none"]
-        left = [fold for fold in left if not self._add_view(fold, "none", self._shifts)]
+        if "lower" not in self._rows:
+            return
+        lower = self._add_view_of_plain("lower")
+        upper_is_due = "upper" in self._rows
+        if lower and upper_is_due:
+            upper_is_due = not (self._add_view_of_lower(lower) or self._add_view_of_plain("upper"))
         del self._shifts
-        for fold in left:
-            if not (fold == "upper" and "lower" in left and self._add_view(fold, "lower")):
-                self._add_own(fold)
+        if not lower:
+            lower = self._add_own("lower")
+            upper_is_due = upper_is_due and not self._add_view_of_lower(lower)
+        if upper_is_due:
+            self._add_own("upper")
 
     def _seems_to_fit(self) -> bool:
         """A guess at whether the part will be exact. It only decides what is worked on ahead."""
@@ -134,49 +140,64 @@ class _Block:
         trial = self._rows["none"][:_TRIAL_BYTES]
         return len(zlib.compress(trial, 1)) / len(trial) * self._size <= self._share
 
-    def _work_ahead(self, shifts: Shifts, exact: bool) -> None:
+    def _work_ahead(self, exact: bool) -> None:
         """On the second core, while the text itself is sorted."""
-        if self._size < _SHORT_ROW_BYTES * self.count:
+        if "lower" not in self._rows or self._size < _SHORT_ROW_BYTES * self.count:
             return
-        for fold in list(self._rows)[1:]:
-            if folding := self._folding(fold, "none", shifts.alphabet, exact):
-                folding.prepare(shifts)
-            elif fold == "lower" and self._rows[fold] != self._rows["none"]:
-                self._build_own(fold)
-                return
+        if plan := self._plan("lower", exact):
+            plan[0].prepare(self._shifts)
+        elif self._rows["lower"] != self._rows["none"]:
+            self._build_own("lower")
 
     def _build_own(self, fold: str, shifts: Shifts | None = None) -> None:
         shelf = self._images[fold].shelf
         self._own[fold] = shelf.build(shifts or Shifts(self._rows[fold]), self._size, self.places)
 
-    def _add_own(self, fold: str) -> None:
+    def _add_own(self, fold: str) -> Part:
         shelf = self._images[fold].shelf
         if self._rows[fold] == self._rows["none"] and shelf.share(self._size) == self._share:
             self._own[fold] = self._own["none"]
         elif fold not in self._own:
             self._build_own(fold)
         shelf.add(self._own[fold], self._size)
+        return self._own[fold][0]
 
-    def _add_view(self, fold: str, base_fold: str, shifts: Shifts | None = None) -> bool:
-        base = self._own[base_fold][0]
-        folding = self._folding(fold, base_fold, base.alphabet, bool(shifts) and not base.epsilon)
-        if folding is None:
+    def _add_view_of_plain(self, fold: str) -> Part | None:
+        base = self._own["none"][0]
+        if not (plan := self._plan(fold, not base.epsilon)):
+            return None
+        rule, odd_rows = plan
+        view = rule.view(base, "none", self._number, self._shifts)
+        if rule.merges and not is_quick(view, self._rows[fold]):
+            return None
+        self._images[fold].add_view(view, odd_rows, self._size)
+        return view
+
+    def _add_view_of_lower(self, base: Part) -> bool:
+        """Upper case is mostly lower case under other names."""
+        rows = self._rows["lower"]
+        rule = learn_rule(rows, self._rows["upper"], base.alphabet, False) if self._views else None
+        if rule and base.views and (plan := self._plan("lower", not base.epsilon)):
+            rule, rows = rule.after(plan[0]), self._rows["none"]
+        if not (plan := self._checked(rule, rows, "upper")):
             return False
-        view = folding.view(base, base_fold, self._number, shifts)
-        if folding.merges and not is_quick(view, self._rows[fold]):
-            return False
-        self._images[fold].add_view(view, folding, self._size)
+        self._images["upper"].add_view(
+            plan[0].view(base, "lower", self._number), plan[1], self._size
+        )
         return True
 
-    def _folding(
-        self, fold: str, base: str, alphabet: list[int], may_merge: bool
-    ) -> Folding | None:
-        key = fold, base, may_merge
-        if self._views and key not in self._foldings:
-            odd_bytes = min(int(self._size * _ODD_SHARE), self._share // 4)
-            folder = Folder(self._rows[base], self._rows[fold], alphabet)
-            self._foldings[key] = folder.folding(odd_bytes, may_merge=may_merge)
-        return self._foldings.get(key)
+    def _plan(self, fold: str, exact: bool) -> _Plan | None:
+        """For a view of the plain text."""
+        if self._views and (fold, exact) not in self._plans:
+            rows = self._rows["none"]
+            rule = learn_rule(rows, self._rows[fold], self._shifts.alphabet, may_merge=exact)
+            self._plans[fold, exact] = self._checked(rule, rows, fold)
+        return self._plans.get((fold, exact))
+
+    def _checked(self, rule: Rule | None, rows: bytes, fold: str) -> _Plan | None:
+        limit = min(int(self._size * _ODD_SHARE), self._share // 4)
+        odd_rows = rule.odd_rows(rows, self._rows[fold], limit) if rule else None
+        return (rule, odd_rows) if rule and odd_rows else None
 
 
 def _both(first: Callable[[], None], second: Callable[[], None]) -> None:

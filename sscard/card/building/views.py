@@ -5,7 +5,8 @@ from the rows, and the few rows that do not follow that rule are mended by two s
 """
 
 from array import array
-from collections import defaultdict
+from collections import Counter
+from collections.abc import Iterable
 
 from .. import _kernel
 from ..file import FOLDS
@@ -21,23 +22,37 @@ _SYMBOL_BITS = 21
 _TRIALS, _TRIAL_BYTES, _TRIAL_EFFORT = 64, 32, 2000
 
 
-class Folding:
-    """A rule that folds some rows a character at a time, and the rows that it gets wrong."""
+class Rule:
+    """Folds text a character at a time."""
 
-    def __init__(self, folds: dict[int, int], wrong: bytes, right: bytes, merges: bool) -> None:
+    def __init__(self, folds: dict[int, int], merges: bool) -> None:
         self._folds = folds
-        self.wrong = wrong
-        self.right = right
         # Whether characters fall together. A view then needs an exact part, and its own repeats.
         self.merges = merges
         self._lengths = b""
+
+    def __call__(self, character: int) -> int:
+        return self._folds.get(character, character)
+
+    def after(self, first: "Rule") -> "Rule":
+        """Both in turn. A view of the first one's view needs no repeats of its own."""
+        characters = first._folds.keys() | self._folds.keys()
+        return Rule({character: self(first(character)) for character in characters}, self.merges)
+
+    def odd_rows(self, rows: bytes, folded: bytes, limit: int) -> tuple[bytes, bytes] | None:
+        """Those that it gets wrong, and what they should be; None for more than `limit` bytes."""
+        table = array("I", range(max(self._folds, default=0) + 1))
+        for character, fold in self._folds.items():
+            table[character] = fold
+        wrong, right, whole = _kernel.find_odd_rows(rows, folded, table.tobytes(), limit)
+        return (wrong, right) if whole else None
 
     def prepare(self, shifts: Shifts) -> None:
         """The slow half of `view`. It can run while the shifts are being sorted."""
         if self.merges and not self._lengths:
             first: dict[int, int] = {}
             letters = [
-                first.setdefault(self._folds.get(character, character), symbol)
+                first.setdefault(self(character), symbol)
                 for symbol, character in enumerate(shifts.alphabet, 1)
             ]
             self._lengths = shifts.kernel.folded_lengths(array("I", [0, *letters]).tobytes())
@@ -51,9 +66,9 @@ class Folding:
             (keys, charges), depth_bits = shifts.kernel.folded_charges(self._lengths)
             self._lengths = b""
         moves = [
-            self._folds[character] << _SYMBOL_BITS | symbol
-            for symbol, character in enumerate(base.alphabet, 1)
-            if character in self._folds
+            self(character) << _SYMBOL_BITS | symbol
+            for symbol, character in enumerate(Part(base.data).alphabet, 1)
+            if self(character) != character
         ]
         record = [
             VIEW_BASE.pack(FOLDS.index(fold), number),
@@ -61,45 +76,24 @@ class Folding:
             with_sizes(pack(keys), pack_counts(numbers(charges)) if keys else pack([])),
             pack(sorted(moves)),
         ]
-        return Part(base.data, BUILT, base.places, b"".join(record))
+        return Part(base.data, BUILT, base.places, (*base.views, b"".join(record)))
 
 
-class Folder:
-    """Learns how some rows are folded."""
-
-    def __init__(self, rows: bytes, folded: bytes, alphabet: list[int]) -> None:
-        self._rows = rows
-        self._folded = folded
-        self._alphabet = alphabet
-        # By fold, the characters that have it, the commonest first.
-        self._spellings: defaultdict[int, list[int]] = defaultdict(list)
-        pairs, votes = map(numbers, _kernel.learn_folds(rows, folded))
-        for _, pair in sorted(zip(votes, pairs, strict=True), reverse=True):
-            self._spellings[pair & 0xFFFFFFFF].append(pair >> 32)
-
-    def folding(self, odd_bytes: int, *, may_merge: bool) -> Folding | None:
-        """None if more than `odd_bytes` of rows would come out wrong."""
-        most = _MAX_SPELLINGS if may_merge else 1
-        folds = {
-            character: fold
-            for fold, characters in self._spellings.items()
-            for character in characters[:most]
-            if character != fold
-        }
-        # A character that is left as it is may still fall together with others.
-        spellings: defaultdict[int, int] = defaultdict(int)
-        for character in self._alphabet:
-            spellings[folds.get(character, character)] += 1
-        widest = max(spellings.values(), default=1)
-        if widest > most:
-            return None
-        table = array("I", range(max(folds, default=0) + 1))
-        for character, fold in folds.items():
-            table[character] = fold
-        wrong, right, whole = _kernel.find_odd_rows(
-            self._rows, self._folded, table.tobytes(), odd_bytes
-        )
-        return Folding(folds, wrong, right, widest > 1) if whole else None
+def learn_rule(rows: bytes, folded: bytes, alphabet: Iterable[int], may_merge: bool) -> Rule | None:
+    """The rule that folds most of the rows rightly, unless too many characters fall together."""
+    most = _MAX_SPELLINGS if may_merge else 1
+    pairs, votes = map(numbers, _kernel.learn_folds(rows, folded))
+    folds: dict[int, int] = {}
+    spellings: Counter[int] = Counter()
+    for _, pair in sorted(zip(votes, pairs, strict=True), reverse=True):
+        character, fold = divmod(pair, 1 << 32)
+        spellings[fold] += 1
+        if spellings[fold] <= most and fold != character:
+            folds[character] = fold
+    # A character that is left as it is may still fall together with others.
+    spellings = Counter(folds.get(character, character) for character in set(alphabet))
+    widest = max(spellings.values(), default=1)
+    return Rule(folds, widest > 1) if widest <= most else None
 
 
 def is_quick(view: Part, folded: bytes) -> bool:

@@ -94,17 +94,26 @@ take_sequence_pair(Text *record, Sequence *first, Sequence *second)
 	return take_sequence(record, first_size, first) && take_sequence(record, second_size, second);
 }
 
+/* A view of a view has moves of its own from the same symbols, and keeps the other's repeats. */
 Status
 part_add_view(Index *index, Text record)
 {
 	View	   *view = &index->view;
+	View		own = {.depth_bits = (unsigned) take_number(&record, 1)};
 	Sequence	moves;
 	Cursor		cursor;
 
-	view->depth_bits = (unsigned) take_number(&record, 1);
-	if (view->depth_bits > 16 || !take_sequence_pair(&record, &view->repeat_keys, &view->repeat_totals) ||
+	if (own.depth_bits > 16 || !take_sequence_pair(&record, &own.repeat_keys, &own.repeat_totals) ||
 		!take_sequence(&record, record.size, &moves) || moves.count >= index->symbols)
 		return DAMAGED;
+	if (index->shown == index->code_points)
+		*view = own;
+	else
+	{
+		free(view->moves);
+		free(index->shown);
+		view->move_count = 0;
+	}
 	view->moves = malloc((moves.count + 1) * sizeof *view->moves);
 	index->shown = malloc(index->symbols * sizeof *index->shown);
 	if (view->moves == NULL || index->shown == NULL)

@@ -84,9 +84,9 @@ open_part(Index *index, Text part, Text places)
 	return part_open(index, part) == DONE && (places.data == NULL || part_add_places(index, places) == DONE);
 }
 
-/* A view names a built part of another image. */
+/* A view names a built part of an earlier image than its own, or a view of one. */
 static bool
-open_view(Index *index, const ReaderBytes images[3], Text view)
+open_view(Index *index, const ReaderBytes images[3], uint64_t own_fold, Text view)
 {
 	uint64_t	fold = take_number(&view, 1);
 	uint64_t	number = take_number(&view, 4);
@@ -95,17 +95,18 @@ open_view(Index *index, const ReaderBytes images[3], Text view)
 	Text		part;
 	Text		places;
 
-	if (fold >= FOLDS || !read_contents(images[fold], &base))
+	if (fold >= own_fold || !read_contents(images[fold], &base))
 		return false;
 	do
 		if (!take_record(&base, &kind, &part, &places))
 			return false;
 	while (number-- > 0);
-	return kind == BUILT && open_part(index, part, places) && part_add_view(index, view) == DONE;
+	return (kind == VIEW_RECORD ? open_view(index, images, fold, part) : kind == BUILT && open_part(index, part, places)) &&
+		part_add_view(index, view) == DONE;
 }
 
 static bool
-open_parts(Reader *reader, const ReaderBytes images[3], Contents contents)
+open_parts(Reader *reader, const ReaderBytes images[3], int fold, Contents contents)
 {
 	Sum		   *sum = &reader->sum;
 
@@ -123,7 +124,7 @@ open_parts(Reader *reader, const ReaderBytes images[3], Contents contents)
 		if (!take_record(&contents, &kind, &record, &places) || (kind >= ROLES && kind != VIEW_RECORD))
 			return false;
 		sum->terms[sum->count++] = (Term) {.index = index, .role = kind == VIEW_RECORD ? BUILT : (Role) kind};
-		if (!(kind == VIEW_RECORD ? open_view(index, images, record) : open_part(index, record, places)))
+		if (!(kind == VIEW_RECORD ? open_view(index, images, (uint64_t) fold, record) : open_part(index, record, places)))
 			return false;
 	}
 	sum->unsampled = (double) contents.unsampled;
@@ -141,7 +142,7 @@ reader_open(const ReaderBytes images[3], int fold)
 	if (fold < 0 || fold >= FOLDS || !read_contents(images[fold], &contents) ||
 		(reader = calloc(1, sizeof *reader)) == NULL)
 		return NULL;
-	if (open_parts(reader, images, contents))
+	if (open_parts(reader, images, fold, contents))
 		return reader;
 	reader_close(reader);
 	return NULL;

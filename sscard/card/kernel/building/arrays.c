@@ -16,11 +16,10 @@ allocate(size_t count, size_t item_size)
 
 	if (size < HUGE_PAGE)
 		return malloc(size);
-	size = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
-	data = aligned_alloc(HUGE_PAGE, size);
+	if (posix_memalign(&data, HUGE_PAGE, size) != 0)
+		return NULL;
 #ifdef MADV_HUGEPAGE
-	if (data != NULL)
-		madvise(data, size, MADV_HUGEPAGE);
+	madvise(data, size - size % HUGE_PAGE, MADV_HUGEPAGE);
 #endif
 	return data;
 }

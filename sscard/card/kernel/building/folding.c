@@ -16,7 +16,7 @@ row_end(const uint8_t *row, Text rows)
 static size_t
 count_characters(const uint8_t *at, const uint8_t *end)
 {
-	size_t		count = 0;
+	uint32_t	count = 0;
 
 	for (; at < end; at++)
 		count += (*at & 0xC0) != 0x80;

@@ -1,16 +1,41 @@
 /* Finds how often a text recurs within one row, which turns occurrences into rows. */
 #include "building.h"
 
-/* Rows do not repeat each other, so folded ones are sorted in batches that stay in the cache. */
-#define BATCH_SYMBOLS 16384
+#define DEPTH_GROUP 128
+#define PAIR_HASH_BITS 12
+/* Comparisons for each character of a row, past which its suffixes are sorted instead. */
+#define COMPARISON_EFFORT 24
 
-/* A suffix tree node on the path to the current suffix. */
+/*
+ * Where shifts last parted at each depth, as a position plus one.  This stands
+ * in for the suffix tree's path to the current shift.
+ */
 typedef struct
 {
-	uint32_t	depth;
-	uint32_t	first_split;	/* positions at which one child ends and another starts */
-	uint32_t	last_split;
+	uint32_t	at_depth[MAX_SHARED + 1];
+	uint32_t	in_group[MAX_SHARED / DEPTH_GROUP + 1];
+} Splits;
+
+/* The latest node at some depth, and where its charges go. */
+typedef struct
+{
+	uint32_t	start;			/* plus one */
+	uint32_t	account;
 } Node;
+
+/* For finding earlier text in a row by its first two symbols.  Entries are an offset plus one. */
+typedef struct
+{
+	uint32_t	heads[1 << PAIR_HASH_BITS];
+	uint32_t	links[MAX_SHARED];
+	uint32_t	last_seen[];	/* [symbols] */
+} Chains;
+
+HOT void
+note_split(Splits *splits, uint32_t shared, uint32_t position)
+{
+	splits->at_depth[shared] = splits->in_group[shared / DEPTH_GROUP] = position + 1;
+}
 
 static void
 mark_row_ends(Shifts *shifts)
@@ -87,35 +112,35 @@ find_shared(const Shifts *shifts, Symbols text, uint32_t *by_offset)
  * range count its repeats (Sadakane's document counting).
  */
 static void
-pair_suffixes(const Shifts *shifts, uint32_t *last_of_row, Node *path, uint32_t *charges)
+pair_suffixes(const Shifts *shifts, uint32_t *last_of_row, Splits *splits, Node *nodes, uint32_t *charges)
 {
 	const int32_t *suffixes = shifts->suffixes;
 	uint32_t	count = shifts->positions;
-	uint32_t	top = 0;
 
-	path[0] = (Node) {0, 0, 0};
 	for (uint32_t position = 0; position < count; position++)
 	{
-		uint32_t	shared = shifts->shared[position];
 		uint32_t	row = row_at(shifts, (uint32_t) suffixes[position]);
 		uint32_t	partner = last_of_row[row];
-		uint32_t	ancestor = 0;
+		uint32_t	depth = 0;
+		uint32_t	start = 0;
+		Node	   *node;
 
 		__builtin_prefetch(&shifts->row_ends[suffixes[MIN(position + AHEAD, count)] / 32]);
 		__builtin_prefetch(&last_of_row[row_at(shifts, (uint32_t) suffixes[MIN(position + AHEAD / 2, count)])]);
-		while (path[top].depth > shared)
-			top--;
-		if (path[top].depth < shared)
-			path[++top] = (Node) {shared, position, 0};
-		path[top].last_split = position;
+		last_of_row[row] = position + 1;
+		note_split(splits, shifts->shared[position], position);
 
-		/* The shallowest node that has split since the partner. */
-		for (uint32_t span = top + 1; span > 1; span -= span / 2)
-			ancestor += span / 2 & -(uint32_t) (path[ancestor + span / 2 - 1].last_split <= partner);
-		shifts->lengths[position] = (uint16_t) path[ancestor].depth;
+		/* The least depth that has split since the partner. */
+		for (; splits->in_group[depth / DEPTH_GROUP] <= partner; depth += DEPTH_GROUP)
+			start = MAX(start, splits->in_group[depth / DEPTH_GROUP]);
+		for (; splits->at_depth[depth] <= partner; depth++)
+			start = MAX(start, splits->at_depth[depth]);
+		shifts->lengths[position] = (uint16_t) depth;
+		node = &nodes[depth];
+		if (node->start != start)
+			*node = (Node) {start, splits->at_depth[depth] - 1};
 		charges[position] = 0;
-		charges[path[ancestor].first_split] += ancestor > 0;
-		last_of_row[row] = position;
+		charges[node->account] += depth > 0;
 	}
 }
 
@@ -124,14 +149,16 @@ find_repeats(Shifts *shifts)
 {
 	uint32_t	count = shifts->positions;
 	uint32_t   *last_of_row = NULL;
-	Node	   *path = malloc((MIN(count, MAX_SHARED) + 1) * sizeof *path);
+	Splits	   *splits = calloc(1, sizeof *splits);
+	Node	   *nodes = calloc(MIN(count, MAX_SHARED) + 1, sizeof *nodes);
 	Status		status = NO_MEMORY;
 
 	shifts->row_ends = allocate(count / 32 + 1, sizeof(uint64_t));
 	shifts->shared = allocate(count, sizeof(uint16_t));
 	shifts->lengths = allocate(count, sizeof(uint16_t));
 	shifts->next = allocate(count + 1, sizeof(uint32_t));
-	if (path != NULL && shifts->row_ends != NULL && shifts->shared != NULL && shifts->lengths != NULL && shifts->next != NULL)
+	if (splits != NULL && nodes != NULL &&
+		shifts->row_ends != NULL && shifts->shared != NULL && shifts->lengths != NULL && shifts->next != NULL)
 	{
 		mark_row_ends(shifts);
 		last_of_row = calloc(shifts->rows + 1, sizeof *last_of_row);
@@ -142,49 +169,89 @@ find_repeats(Shifts *shifts)
 			find_shared(shifts, (Symbols) {shifts->text.data, 1}, shifts->next);
 		else
 			find_shared(shifts, shifts->text, shifts->next);
-		pair_suffixes(shifts, last_of_row, path, shifts->next);
+		pair_suffixes(shifts, last_of_row, splits, nodes, shifts->next);
 		status = DONE;
 	}
 	free(last_of_row);
-	free(path);
+	free(splits);
+	free(nodes);
 	return status;
 }
 
-static Status
-fold_batch(const Shifts *shifts, const uint32_t *letters, uint32_t first, uint32_t count, uint16_t *lengths)
+/* Gives each offset of a row its longest match with an earlier one.  Returns false if that takes long. */
+HOT bool
+compare_in_row(Symbols text, uint32_t positions, uint32_t first, uint32_t end, Chains *chains, uint16_t *lengths)
 {
-	Shifts		batch = {
+	int64_t		effort = (int64_t) (end - first) * COMPARISON_EFFORT;
+
+	if (end - first > MAX_SHARED)
+		return false;
+	for (uint32_t offset = first; offset + 1 < end && effort > 0; offset++)
+	{
+		uint32_t	symbol = symbol_at(text, offset);
+		uint32_t	hash = (symbol << 16 ^ symbol_at(text, offset + 1)) * UINT32_C(2654435761) >> (32 - PAIR_HASH_BITS);
+		uint32_t	longest = chains->last_seen[symbol] > first;
+
+		for (uint32_t other = chains->heads[hash]; other > first; other = chains->links[other - 1 - first])
+		{
+			uint32_t	length = shared_length(text, positions, offset, other - 1, 0);
+
+			longest = MAX(longest, length);
+			effort -= 1 + length * text.width / 8;
+		}
+		chains->links[offset - first] = chains->heads[hash];
+		chains->heads[hash] = chains->last_seen[symbol] = offset + 1;
+		lengths[offset] = (uint16_t) longest;
+	}
+	lengths[end - 1] = 0;
+	return effort > 0;
+}
+
+/* The same in linear time, with matches that are paired in another order. */
+static Status
+sort_in_row(Symbols text, uint32_t symbols, uint32_t first, uint32_t end, uint16_t *lengths)
+{
+	uint32_t	count = end - first;
+	Shifts		row = {
 		.positions = count,
-		.text = {allocate(count + 1, shifts->text.width), shifts->text.width},
+		.text = {allocate(count + 1, text.width), text.width},
 		.suffixes = allocate(count + 1, sizeof(int32_t))
 	};
 	Status		status = NO_MEMORY;
 
-	if (batch.text.data != NULL && batch.suffixes != NULL)
+	if (row.text.data != NULL && row.suffixes != NULL)
 	{
-		for (uint32_t offset = 0; offset < count; offset++)
-			set_symbol(batch.text, offset, letters[symbol_at(shifts->text, first + offset)]);
-		set_symbol(batch.text, count, shifts->symbols);
-		status = sort_suffixes(batch.text, (int32_t) count + 1, shifts->symbols + 1, batch.suffixes);
+		memcpy(row.text.data, (uint8_t *) text.data + (size_t) first * text.width, (size_t) count * text.width);
+		set_symbol(row.text, count, symbols);
+		status = sort_suffixes(row.text, (int32_t) count + 1, symbols + 1, row.suffixes);
 	}
-	if (status == DONE && (status = find_repeats(&batch)) == DONE)
+	if (status == DONE && (status = find_repeats(&row)) == DONE)
 		for (uint32_t position = 0; position < count; position++)
-			lengths[first + (uint32_t) batch.suffixes[position]] = batch.lengths[position];
-	shifts_free(&batch);
+			lengths[first + (uint32_t) row.suffixes[position]] = row.lengths[position];
+	shifts_free(&row);
 	return status;
 }
 
 Status
 find_folded_lengths(const Shifts *shifts, const uint32_t *letters, uint16_t *lengths)
 {
-	Status		status = DONE;
+	uint32_t	count = shifts->positions;
+	Symbols		text = {allocate(count, shifts->text.width), shifts->text.width};
+	Chains	   *chains = calloc(1, sizeof *chains + shifts->symbols * sizeof(uint32_t));
+	Status		status = text.data != NULL && chains != NULL ? DONE : NO_MEMORY;
 
-	for (uint32_t first = 0, end; status == DONE && first < shifts->positions; first = end)
+	for (uint32_t offset = 0; status == DONE && offset < count; offset++)
+		set_symbol(text, offset, letters[symbol_at(shifts->text, offset)]);
+	for (uint32_t first = 0, end = 0; status == DONE && first < count; first = end)
 	{
-		for (end = MIN(first + BATCH_SYMBOLS + shifts->symbols, shifts->positions); symbol_at(shifts->text, end - 1) != 0;)
-			end++;
-		status = fold_batch(shifts, letters, first, end - first, lengths);
+		while (symbol_at(text, end++) != 0)
+			continue;
+		if (!(text.width == 1 ? compare_in_row((Symbols) {text.data, 1}, count, first, end, chains, lengths) :
+			  compare_in_row(text, count, first, end, chains, lengths)))
+			status = sort_in_row(text, shifts->symbols, first, end, lengths);
 	}
+	free(text.data);
+	free(chains);
 	return status;
 }
 
@@ -196,41 +263,37 @@ find_folded_lengths(const Shifts *shifts, const uint32_t *letters, uint16_t *len
 static Status
 gather_charges(const Shifts *shifts, const uint16_t *lengths, Vector *entries)
 {
-	/* The last position at which each depth was the least since, and each depth's latest entry. */
-	Node	   *path = malloc((MAX_SHARED + 1) * sizeof *path);
-	size_t	   *latest = calloc(MAX_SHARED + 1, sizeof *latest);
+	Splits	   *splits = calloc(1, sizeof *splits);
+	Node	   *nodes = calloc(MAX_SHARED + 1, sizeof *nodes);
 	uint32_t	count = shifts->positions;
-	uint32_t	size = 0;
-	Status		status = path != NULL && latest != NULL ? DONE : NO_MEMORY;
+	Status		status = splits != NULL && nodes != NULL ? DONE : NO_MEMORY;
 
 	for (uint32_t position = 0; status == DONE && position < count; position++)
 	{
 		uint32_t	depth = lengths[shifts->suffixes[position]];
-		uint32_t	node = 0;
-		uint64_t	key;
+		uint32_t	start = 0;
 		Entry	   *entry;
 
 		__builtin_prefetch(&lengths[shifts->suffixes[MIN(position + AHEAD, count - 1)]]);
-		while (size > 0 && path[size - 1].depth >= shifts->shared[position])
-			size--;
-		path[size++] = (Node) {.depth = shifts->shared[position], .last_split = position};
+		note_split(splits, shifts->shared[position], position);
 		if (depth == 0)
 			continue;
-		for (uint32_t span = size; span > 1; span -= span / 2)
-			node += span / 2 & -(uint32_t) (path[node + span / 2].depth < depth);
-		key = (uint64_t) path[node].last_split << 32 | depth;
-		if (latest[depth] > 0 && (entry = (Entry *) entries->items + latest[depth] - 1)->key == key)
-			entry->value++;
+		for (uint32_t group = 0; group < depth / DEPTH_GROUP; group++)
+			start = MAX(start, splits->in_group[group]);
+		for (uint32_t above = depth - depth % DEPTH_GROUP; above < depth; above++)
+			start = MAX(start, splits->at_depth[above]);
+		if (nodes[depth].start == start)
+			((Entry *) entries->items)[nodes[depth].account].value++;
 		else if ((entry = vector_extend(entries, 1, sizeof *entry)) == NULL)
 			status = NO_MEMORY;
 		else
 		{
-			*entry = (Entry) {key, 1};
-			latest[depth] = entries->count;
+			*entry = (Entry) {(uint64_t) (start - 1) << 32 | depth, 1};
+			nodes[depth] = (Node) {start, (uint32_t) entries->count - 1};
 		}
 	}
-	free(path);
-	free(latest);
+	free(splits);
+	free(nodes);
 	return status;
 }
 

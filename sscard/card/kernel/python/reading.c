@@ -8,7 +8,7 @@ typedef struct
 	PyObject_HEAD
 	Index		index;
 	Py_buffer	part;
-	Py_buffer	view;
+	Py_buffer	views[2];
 } IndexObject;
 
 typedef struct
@@ -29,7 +29,8 @@ index_dealloc(PyObject *self)
 {
 	part_close(&((IndexObject *) self)->index);
 	PyBuffer_Release(&((IndexObject *) self)->part);
-	PyBuffer_Release(&((IndexObject *) self)->view);
+	for (int i = 0; i < 2; i++)
+		PyBuffer_Release(&((IndexObject *) self)->views[i]);
 	free_object(self);
 }
 
@@ -39,10 +40,12 @@ index_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 	IndexObject *self = (IndexObject *) PyType_GenericAlloc(type, 0);
 
 	if (self != NULL &&
-		(!PyArg_ParseTuple(args, "y*|y*", &self->part, &self->view) ||
-		 failed(part_open(&self->index, text_of(&self->part))) || failed(tree_check(&self->index)) ||
-		 (self->view.obj != NULL && failed(part_add_view(&self->index, text_of(&self->view))))))
+		(!PyArg_ParseTuple(args, "y*|y*y*", &self->part, &self->views[0], &self->views[1]) ||
+		 failed(part_open(&self->index, text_of(&self->part))) || failed(tree_check(&self->index))))
 		Py_CLEAR(self);
+	for (int i = 0; self != NULL && i < 2; i++)
+		if (self->views[i].obj != NULL && failed(part_add_view(&self->index, text_of(&self->views[i]))))
+			Py_CLEAR(self);
 	return (PyObject *) self;
 }
 
