@@ -12,8 +12,8 @@ from .tree import Tree, TreeGrower
 
 # 1 to 16, then eight rungs for each doubling, up to MAX_EPSILON.
 _RUNGS = sorted({step << doubling for step in range(1, 17) for doubling in range(27)})
-# A first guess: the bytes for each position, times epsilon.
-_USUAL_COST = 0.7
+# A size falls at least as fast as this power of 1 / epsilon, on all but the smallest parts.
+_SLOWEST_FALL = 0.7
 
 # The tree takes a few percent of a part.
 _TREE_HEIGHT = 6
@@ -111,7 +111,8 @@ class Ladder:
         ladder = [least, *(epsilon for epsilon in _RUNGS if epsilon > least)]
         best, too_big, fits = self._coarsest, -1, len(ladder) - 1
         floor = self._coarsest.size - 1
-        aim = hint or _USUAL_COST * self._shifts.positions / (budget - floor)
+        # With an epsilon of 1, a part is about as large as an exact one.
+        aim = hint or (self._exact.size / (budget - floor) if self._exact else least)
         while fits - too_big > 1:
             step = min(max(bisect.bisect_left(ladder, aim), too_big + 1), fits - 1)
             rung = self._fitted(ladder[step])
@@ -122,8 +123,8 @@ class Ladder:
                 too_big = step
                 continue
             best, fits = rung, step
-            # It seldom falls slower than as the root, and a fit takes a pass over the text.
-            if step > 0 and filled * (rung.epsilon / ladder[step - 1]) ** 0.5 > 1:
+            # A fit is a pass over the text, so skip one that has next to no chance.
+            if step > 0 and filled * (rung.epsilon / ladder[step - 1]) ** _SLOWEST_FALL > 1:
                 break
         return best
 

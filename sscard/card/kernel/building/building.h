@@ -21,6 +21,16 @@ typedef struct
 	unsigned	width;			/* bytes: 1, 2 or 4 */
 } Symbols;
 
+/* What is known of each SPAN offsets, small enough to stay in the cache. */
+#define SPAN 32
+
+typedef struct
+{
+	uint32_t	rows;			/* that end before */
+	uint32_t	row_ends;		/* a bit for each terminator */
+	uint32_t	shared;			/* what the first offset's shift has in common with the one before */
+} Span;
+
 /* The cyclic shifts of every row, in the order of the paper's enhanced comparator. */
 typedef struct
 {
@@ -35,7 +45,7 @@ typedef struct
 
 	/* From shifts_sort */
 	int32_t    *suffixes;		/* [positions + 1] each position's offset */
-	uint64_t   *row_ends;		/* for each 32 offsets: the rows before << 32 | which are terminators */
+	Span	   *spans;
 	uint16_t   *shared;			/* [positions] what a shift has in common with the one before */
 	uint16_t   *lengths;		/* [positions] up to what length it repeats an earlier one of its row */
 	uint32_t   *next;			/* [positions] the position of the shift one further along the row */
@@ -81,9 +91,9 @@ prefetch_symbol(Symbols text, size_t offset)
 HOT uint32_t
 row_at(const Shifts *shifts, uint32_t offset)
 {
-	uint64_t	word = shifts->row_ends[offset / 32];
+	const Span *span = &shifts->spans[offset / SPAN];
 
-	return (uint32_t) (word >> 32) + count_ones(word & low_mask(offset % 32));
+	return span->rows + count_ones(span->row_ends & low_mask(offset % SPAN));
 }
 
 /* Moves past a character that is not ROW_END. */
@@ -134,14 +144,14 @@ extern Status sort_rows(Text rows, uint32_t count, uint32_t *starts, uint32_t *o
 extern Status sort_suffixes(Symbols text, int32_t count, uint32_t symbols, int32_t *suffixes);
 
 /*
- * repeats.c: find_repeats fills `row_ends`, `shared` and `lengths`, and leaves
- * each position's charge in `next`.
+ * repeats.c: find_repeats fills `spans`, `shared` and `lengths`, and leaves
+ * each position's charge in `next` and the symbol before its shift in `before`.
  *
  * The other two count repeats as they would be if each symbol were replaced by
  * its letter.  The first needs no sorted shifts, and gives the second `lengths`
  * by offset.  Its keys are a position << *depth_bits | a depth.
  */
-extern Status find_repeats(Shifts *shifts);
+extern Status find_repeats(Shifts *shifts, Symbols before);
 extern Status find_folded_lengths(const Shifts *shifts, const uint32_t *letters, uint16_t *lengths);
 extern Status charge_folded_repeats(const Shifts *shifts, const uint16_t *lengths, Pairs *charges, unsigned *depth_bits);
 

@@ -41,67 +41,101 @@ static void
 mark_row_ends(Shifts *shifts)
 {
 	Symbols		text = shifts->text;
-	uint64_t	rows = 0;
+	uint32_t	rows = 0;
 
-	for (uint32_t first = 0; first <= shifts->positions; first += 32)
+	for (uint32_t first = 0; first <= shifts->positions; first += SPAN)
 	{
-		uint32_t	count = MIN(32, shifts->positions - first);
-		uint64_t	ends = 0;
+		uint32_t	count = MIN(SPAN, shifts->positions - first);
+		uint32_t	ends = 0;
 
 		for (uint32_t i = 0; i < count; i++)
-			ends |= (uint64_t) (symbol_at(text, first + i) == 0) << i;
-		shifts->row_ends[first / 32] = rows << 32 | ends;
+			ends |= (uint32_t) (symbol_at(text, first + i) == 0) << i;
+		shifts->spans[first / SPAN] = (Span) {rows, ends, 0};
 		rows += count_ones(ends);
 	}
-	shifts->rows = (uint32_t) rows;
+	shifts->rows = rows;
 }
 
 /* How many symbols two suffixes share before a terminator, given that `known` of them do. */
 HOT uint32_t
 shared_length(Symbols text, uint32_t count, uint32_t one, uint32_t other, uint32_t known)
 {
-	const uint64_t ones = UINT64_C(0x0101010101010101);
+	/* The lowest bit of each symbol in a word. */
+	const uint64_t ones = text.width == 1 ? UINT64_MAX / UINT8_MAX : text.width == 2 ? UINT64_MAX / UINT16_MAX : UINT64_MAX / UINT32_MAX;
 	Bytes		bytes = {text.data, UINT64_MAX};
 
 	/* A word at a time, the end of the loop is no longer a guess. */
-	while (text.width == 1 && MAX(one, other) + known + 8 <= count)
+	for (; MAX(one, other) + known + 8 <= count; known += 8 >> text.width / 2)
 	{
-		uint64_t	word = load_word(bytes, one + known);
-		uint64_t	stops = (word ^ load_word(bytes, other + known)) | ((word - ones) & ~word & ones << 7);
+		uint64_t	word = load_word(bytes, (uint64_t) (one + known) * text.width);
+		uint64_t	stops = word ^ load_word(bytes, (uint64_t) (other + known) * text.width);
 
+		stops |= (word - ones) & ~word & ones << (8 * text.width - 1);
 		if (stops != 0)
-			return known + (uint32_t) __builtin_ctzll(stops) / 8;
-		known += 8;
+			return known + ((uint32_t) __builtin_ctzll(stops) / 8 >> text.width / 2);
 	}
 	while (symbol_at(text, one + known) != 0 && symbol_at(text, one + known) == symbol_at(text, other + known))
 		known++;
 	return known;
 }
 
-/* Longest common prefixes, found in text order (Kärkkäinen, Manzini and Puglisi). */
-HOT void
-find_shared(const Shifts *shifts, Symbols text, uint32_t *by_offset)
+/*
+ * Longest common prefixes are found in text order for one offset of each span,
+ * which gives the others a head start (Kärkkäinen, Manzini and Puglisi).
+ */
+static void
+find_span_prefixes(const Shifts *shifts)
 {
 	const int32_t *suffixes = shifts->suffixes;
+	Span	   *spans = shifts->spans;
 	uint32_t	count = shifts->positions;
 	uint32_t	shared = 0;
 
-	/* At first it holds the offset of the suffix sorted before. */
+	/* At first they hold the offset of the suffix sorted before. */
+	for (uint32_t position = 0; position < count; position++)
+		if (suffixes[position] % SPAN == 0)
+			spans[suffixes[position] / SPAN].shared = (uint32_t) suffixes[position - (position > 0)];
+	for (uint32_t offset = 0; offset < count; offset += SPAN)
+	{
+		prefetch_symbol(shifts->text, spans[MIN(offset + 8 * SPAN, count) / SPAN].shared);
+		shared = shared_length(shifts->text, count, offset, spans[offset / SPAN].shared, shared);
+		spans[offset / SPAN].shared = shared;
+		shared -= MIN(shared, SPAN);
+	}
+}
+
+HOT uint32_t
+head_start(const Shifts *shifts, uint32_t offset)
+{
+	uint32_t	shared = shifts->spans[offset / SPAN].shared;
+
+	return shared - MIN(shared, offset % SPAN);
+}
+
+/* All that needs a look at the text, which is far away in memory. */
+HOT void
+read_suffixes(const Shifts *shifts, Symbols text, Symbols before, uint32_t *rows)
+{
+	const int32_t *suffixes = shifts->suffixes;
+	uint32_t	count = shifts->positions;
+
 	for (uint32_t position = 0; position < count; position++)
 	{
-		__builtin_prefetch(&by_offset[suffixes[MIN(position + AHEAD, count)]], 1);
-		by_offset[suffixes[position]] = (uint32_t) suffixes[position - (position > 0)];
-	}
-	for (uint32_t offset = 0; offset < count; offset++)
-	{
-		prefetch_symbol(text, by_offset[MIN(offset + AHEAD, count - 1)] + shared);
-		by_offset[offset] = shared = shared_length(text, count, offset, by_offset[offset], shared);
-		shared -= shared > 0;
-	}
-	for (uint32_t position = 0; position < count; position++)
-	{
-		__builtin_prefetch(&by_offset[suffixes[MIN(position + AHEAD, count)]]);
-		shifts->shared[position] = (uint16_t) MIN(by_offset[suffixes[position]], MAX_SHARED);
+		uint32_t	offset = (uint32_t) suffixes[position];
+		uint32_t	later = (uint32_t) suffixes[MIN(position + 2 * AHEAD, count)];
+		uint32_t	sooner = MIN(position + AHEAD, count);
+		uint32_t	known = head_start(shifts, (uint32_t) suffixes[sooner]);
+
+		prefetch_symbol(text, (size_t) later - 1);
+		__builtin_prefetch(&shifts->spans[later / SPAN].row_ends);
+		prefetch_symbol(text, (size_t) suffixes[sooner] + known + 24 / text.width);
+		prefetch_symbol(text, (size_t) suffixes[sooner - 1] + known + 24 / text.width);
+		known = head_start(shifts, offset);
+		if (known < MAX_SHARED)
+			known = shared_length(text, count, offset, (uint32_t) suffixes[position - (position > 0)], known);
+		shifts->shared[position] = (uint16_t) MIN(known, MAX_SHARED);
+		set_symbol(before, position, offset > 0 ? symbol_at(text, offset - 1) : 0);
+		rows[position] = row_at(shifts, offset);
 	}
 }
 
@@ -109,24 +143,23 @@ find_shared(const Shifts *shifts, Symbols text, uint32_t *by_offset)
  * Pairs each suffix with the one sorted last before it in the same row.  Their
  * common length goes to `lengths`.  The pair is also charged to a position
  * inside their lowest common ancestor, so that the charges inside any node's
- * range count its repeats (Sadakane's document counting).
+ * range count its repeats (Sadakane's document counting).  `charges` comes in
+ * holding each position's row.
  */
 static void
 pair_suffixes(const Shifts *shifts, uint32_t *last_of_row, Splits *splits, Node *nodes, uint32_t *charges)
 {
-	const int32_t *suffixes = shifts->suffixes;
 	uint32_t	count = shifts->positions;
 
 	for (uint32_t position = 0; position < count; position++)
 	{
-		uint32_t	row = row_at(shifts, (uint32_t) suffixes[position]);
+		uint32_t	row = charges[position];
 		uint32_t	partner = last_of_row[row];
 		uint32_t	depth = 0;
 		uint32_t	start = 0;
 		Node	   *node;
 
-		__builtin_prefetch(&shifts->row_ends[suffixes[MIN(position + AHEAD, count)] / 32]);
-		__builtin_prefetch(&last_of_row[row_at(shifts, (uint32_t) suffixes[MIN(position + AHEAD / 2, count)])]);
+		__builtin_prefetch(&last_of_row[charges[MIN(position + AHEAD / 2, count - 1)]]);
 		last_of_row[row] = position + 1;
 		note_split(splits, shifts->shared[position], position);
 
@@ -145,7 +178,7 @@ pair_suffixes(const Shifts *shifts, uint32_t *last_of_row, Splits *splits, Node 
 }
 
 Status
-find_repeats(Shifts *shifts)
+find_repeats(Shifts *shifts, Symbols before)
 {
 	uint32_t	count = shifts->positions;
 	uint32_t   *last_of_row = NULL;
@@ -153,22 +186,25 @@ find_repeats(Shifts *shifts)
 	Node	   *nodes = calloc(MIN(count, MAX_SHARED) + 1, sizeof *nodes);
 	Status		status = NO_MEMORY;
 
-	shifts->row_ends = allocate(count / 32 + 1, sizeof(uint64_t));
+	shifts->spans = allocate(count / SPAN + 1, sizeof(Span));
 	shifts->shared = allocate(count, sizeof(uint16_t));
 	shifts->lengths = allocate(count, sizeof(uint16_t));
-	shifts->next = allocate(count + 1, sizeof(uint32_t));
-	if (splits != NULL && nodes != NULL &&
-		shifts->row_ends != NULL && shifts->shared != NULL && shifts->lengths != NULL && shifts->next != NULL)
+	shifts->next = allocate(count, sizeof(uint32_t));
+	if (splits != NULL && nodes != NULL && before.data != NULL &&
+		shifts->spans != NULL && shifts->shared != NULL && shifts->lengths != NULL && shifts->next != NULL)
 	{
 		mark_row_ends(shifts);
 		last_of_row = calloc(shifts->rows + 1, sizeof *last_of_row);
 	}
 	if (last_of_row != NULL)
 	{
-		if (shifts->text.width == 1)
-			find_shared(shifts, (Symbols) {shifts->text.data, 1}, shifts->next);
+		find_span_prefixes(shifts);
+		if (before.width == 1)
+			read_suffixes(shifts, (Symbols) {shifts->text.data, 1}, (Symbols) {before.data, 1}, shifts->next);
+		else if (before.width == 2)
+			read_suffixes(shifts, (Symbols) {shifts->text.data, 2}, (Symbols) {before.data, 2}, shifts->next);
 		else
-			find_shared(shifts, shifts->text, shifts->next);
+			read_suffixes(shifts, shifts->text, before, shifts->next);
 		pair_suffixes(shifts, last_of_row, splits, nodes, shifts->next);
 		status = DONE;
 	}
@@ -217,6 +253,7 @@ sort_in_row(Symbols text, uint32_t symbols, uint32_t first, uint32_t end, uint16
 		.text = {allocate(count + 1, text.width), text.width},
 		.suffixes = allocate(count + 1, sizeof(int32_t))
 	};
+	Symbols		before = {allocate(count, text.width), text.width};
 	Status		status = NO_MEMORY;
 
 	if (row.text.data != NULL && row.suffixes != NULL)
@@ -225,9 +262,10 @@ sort_in_row(Symbols text, uint32_t symbols, uint32_t first, uint32_t end, uint16
 		set_symbol(row.text, count, symbols);
 		status = sort_suffixes(row.text, (int32_t) count + 1, symbols + 1, row.suffixes);
 	}
-	if (status == DONE && (status = find_repeats(&row)) == DONE)
+	if (status == DONE && (status = find_repeats(&row, before)) == DONE)
 		for (uint32_t position = 0; position < count; position++)
 			lengths[first + (uint32_t) row.suffixes[position]] = row.lengths[position];
+	free(before.data);
 	shifts_free(&row);
 	return status;
 }

@@ -91,10 +91,8 @@ shifts_read(Shifts *shifts, Text rows)
 
 /* Sorts the L-triples by symbol, then position.  A triple's rank is then its index. */
 static Status
-link_shifts(Shifts *shifts)
+link_shifts(Shifts *shifts, Symbols before)
 {
-	const int32_t *suffixes = shifts->suffixes;
-	Symbols		text = shifts->text;
 	uint32_t	count = shifts->positions;
 	uint32_t   *next = shifts->next;
 	uint32_t   *slots = malloc(shifts->symbols * sizeof *slots);
@@ -103,10 +101,7 @@ link_shifts(Shifts *shifts)
 		return NO_MEMORY;
 	memcpy(slots, shifts->starts, shifts->symbols * sizeof *slots);
 	for (uint32_t position = 0; position < count; position++)
-	{
-		prefetch_symbol(text, (size_t) suffixes[MIN(position + 2 * AHEAD, count)]);
-		next[slots[suffixes[position] > 0 ? symbol_at(text, (size_t) suffixes[position] - 1) : 0]++] = position;
-	}
+		next[slots[symbol_at(before, position)]++] = position;
 	free(slots);
 	return DONE;
 }
@@ -115,22 +110,29 @@ Status
 shifts_sort(Shifts *shifts, Pairs *charges)
 {
 	uint32_t	count = shifts->positions;
+	Symbols		before = {NULL, shifts->text.width};
+	Status		status = NO_MEMORY;
 
-	if ((shifts->suffixes = allocate(count + 1, sizeof(int32_t))) == NULL ||
-		sort_suffixes(shifts->text, (int32_t) count + 1, shifts->symbols + 1, shifts->suffixes) != DONE ||
-		find_repeats(shifts) != DONE)
-		return NO_MEMORY;
-	for (uint32_t position = 0; position < count; position++)
+	if ((shifts->suffixes = allocate(count + 1, sizeof(int32_t))) != NULL &&
+		sort_suffixes(shifts->text, (int32_t) count + 1, shifts->symbols + 1, shifts->suffixes) == DONE)
+	{
+		before.data = allocate(count, before.width);
+		status = find_repeats(shifts, before);
+	}
+	for (uint32_t position = 0; status == DONE && position < count; position++)
 		if (shifts->next[position] > 0 && !add_pair(charges, position, shifts->next[position]))
-			return NO_MEMORY;
-	return link_shifts(shifts);
+			status = NO_MEMORY;
+	if (status == DONE)
+		status = link_shifts(shifts, before);
+	free(before.data);
+	return status;
 }
 
 void
 shifts_free(Shifts *shifts)
 {
 	void	   *arrays[] = {shifts->code_points, shifts->starts, shifts->order, shifts->text.data,
-		shifts->suffixes, shifts->row_ends, shifts->shared, shifts->lengths, shifts->next};
+		shifts->suffixes, shifts->spans, shifts->shared, shifts->lengths, shifts->next};
 
 	for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
 		free(arrays[i]);

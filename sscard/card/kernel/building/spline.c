@@ -121,47 +121,79 @@ repeating(const uint16_t *lengths, unsigned count, uint16_t length)
 	return bits;
 }
 
-/* Fits the running count of one length's repeats, from `total` on, and returns where it ends. */
-static int64_t
-fit_level(const Shifts *shifts, uint16_t length, Fit fit, int64_t total, bool *failed)
+/* The running count of one length's repeats. */
+typedef struct
 {
-	uint64_t	wanted = fit.epsilon < shifts->positions ? UINT64_MAX : 0;
-	uint64_t	before = 0;
+	Fit			fit;
+	Pairs		knots;
+	int64_t		total;
+	uint64_t	last_bit;
+} Level;
 
-	restart_at(&fit, (Point) {0, total});
+/* The count turns a corner wherever a run of repeats starts or ends. */
+HOT void
+take_corners(Level *level, uint32_t first, uint64_t bits)
+{
+	Fit			fit = level->fit;
+
+	for (uint64_t corners = bits ^ (bits << 1 | level->last_bit); corners != 0; corners &= corners - 1)
+	{
+		unsigned	at = (unsigned) __builtin_ctzll(corners);
+
+		take(&fit, (Point) {first + at, level->total + count_ones(bits & low_mask(at))});
+	}
+	level->fit = fit;
+}
+
+static void
+fit_levels(const Shifts *shifts, const uint64_t *lengths, Level *levels, size_t level_count)
+{
 	for (uint32_t first = 0; first < shifts->positions; first += 64)
 	{
 		uint32_t	count = shifts->positions - first;
-		uint64_t	bits = count >= 64 ? repeating(shifts->lengths + first, 64, length) :
-			repeating(shifts->lengths + first, count, length);
+		bool		any = true;
 
-		/* The count turns a corner wherever a run of repeats starts or ends. */
-		for (uint64_t corners = (bits ^ (bits << 1 | before)) & wanted; corners != 0; corners &= corners - 1)
+		/* What repeats no short text repeats no longer one. */
+		for (Level *level = levels; any && level < levels + level_count; level++)
 		{
-			unsigned	at = (unsigned) __builtin_ctzll(corners);
+			uint16_t	length = (uint16_t) lengths[level - levels];
+			uint64_t	bits = count >= 64 ? repeating(shifts->lengths + first, 64, length) :
+				repeating(shifts->lengths + first, count, length);
 
-			take(&fit, (Point) {first + at, total + count_ones(bits & low_mask(at))});
+			any = (bits | level->last_bit) != 0;
+			if (level->fit.epsilon < shifts->positions)
+				take_corners(level, first, bits);
+			level->total += count_ones(bits);
+			level->last_bit = bits >> 63;
 		}
-		total += count_ones(bits);
-		before = bits >> 63;
 	}
-	take(&fit, (Point) {shifts->positions, total});
-	*failed |= fit.failed;
-	return total;
 }
 
 /* `starts` receives 0, and then the running sum of each length's repeats. */
 Status
-fit_repeats(const Shifts *shifts, const uint64_t *lengths, size_t levels, int64_t epsilon, Pairs *knots, uint64_t *starts)
+fit_repeats(const Shifts *shifts, const uint64_t *lengths, size_t level_count, int64_t epsilon, Pairs *knots, uint64_t *starts)
 {
+	Level		levels[MAX_REPEAT_LEVELS] = {0};
 	bool		failed = false;
 
-	starts[0] = 0;
-	for (size_t level = 0; level < levels; level++)
+	for (size_t i = 0; i < level_count; i++)
 	{
-		Fit			fit = {.epsilon = epsilon, .base = level << bit_length(shifts->positions), .knots = knots};
+		levels[i].fit = (Fit) {.epsilon = epsilon, .base = i << bit_length(shifts->positions), .knots = &levels[i].knots};
+		restart_at(&levels[i].fit, (Point) {0, 0});
+	}
+	fit_levels(shifts, lengths, levels, level_count);
+	starts[0] = 0;
+	for (size_t i = 0; i < level_count; i++)
+	{
+		const Pairs *own = &levels[i].knots;
 
-		starts[level + 1] = (uint64_t) fit_level(shifts, (uint16_t) lengths[level], fit, (int64_t) starts[level], &failed);
+		take(&levels[i].fit, (Point) {shifts->positions, levels[i].total});
+		failed |= levels[i].fit.failed;
+		for (size_t knot = 0; !failed && knot < own->keys.count; knot++)
+			failed = !add_pair(knots, ((uint64_t *) own->keys.items)[knot], ((uint64_t *) own->values.items)[knot] + starts[i]);
+		starts[i + 1] = starts[i] + (uint64_t) levels[i].total;
+		free(own->keys.items);
+		free(own->values.items);
 	}
 	return failed ? NO_MEMORY : DONE;
 }

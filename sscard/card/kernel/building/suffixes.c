@@ -139,8 +139,13 @@ same_stretch(Symbols text, int32_t count, int32_t one, int32_t other, int32_t le
 	uint64_t	from = (uint64_t) one * text.width;
 	uint64_t	to = (uint64_t) other * text.width;
 
-	if (size <= 8 && MAX(from, to) + 8 <= (uint64_t) count * text.width)
-		return (load_word(bytes, from) ^ load_word(bytes, to)) << (64 - 8 * size) == 0;
+	if (size <= 16 && MAX(from, to) + 16 <= (uint64_t) count * text.width)
+	{
+		uint64_t	head = load_word(bytes, from) ^ load_word(bytes, to);
+		uint64_t	tail = load_word(bytes, from + MAX(size, 8) - 8) ^ load_word(bytes, to + MAX(size, 8) - 8);
+
+		return (head | tail) << (64 - 8 * MIN(size, 8)) == 0;
+	}
 	return memcmp(bytes.data + from, bytes.data + to, size) == 0;
 }
 
