@@ -31,6 +31,11 @@ SETTINGS = (
     " SET LOCAL min_parallel_table_scan_size = 0; SET LOCAL min_parallel_index_scan_size = 0",
     "plan_cache_mode = force_generic_plan",
 )
+OUR_SETTINGS = (
+    *[""] * 4,
+    *(f"sscard.debug_budget = {rows}" for rows in (0, 1, 30, 500)),
+    "sscard.sample_rows = 3",
+)
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,10 @@ class Generator(Random):
         self.arguments = [] if self.random() < 0.2 else None
         shape = self.choice([self.page] * 6 + [self.whole] * 2 + [self.nested] * 3 + [self.error])
         query, ordered, superset = shape()
-        setup = [f"SET LOCAL ROLE {self.choice(['keeper', 'keeper', 'reader'])}"]
-        setup += [f"SET LOCAL {setting}" for setting in self.sample(SETTINGS, 2) if setting]
+        settings = [*self.sample(SETTINGS, 2), self.choice(OUR_SETTINGS)]
+        setup = [f"SET LOCAL {setting}" for setting in settings if setting]
+        role = f"SET LOCAL ROLE {self.choice(['keeper', 'keeper', 'reader'])}"
+        setup.append(role)
         if self.arguments:
             types, values = ", ".join(["text"] * len(self.arguments)), ", ".join(self.arguments)
             for number, value in reversed(list(enumerate(self.arguments, 1))):
@@ -72,7 +79,7 @@ class Generator(Random):
             query = "FETCH ALL rows"
             if scroll == "SCROLL" and "FOR UPDATE" not in setup[-1]:
                 setup += ["MOVE 3 rows", "MOVE BACKWARD ALL rows"]
-        return Search(tuple(setup), query, ordered, superset)
+        return Search(tuple(setup), query, ordered, superset and f"{role}; {superset}")
 
     def page(self):
         source, cut = self.source(), self.cut()

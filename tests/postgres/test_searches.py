@@ -38,7 +38,7 @@ def compare(search, ours, stock, off):
     if ours.sqlstate != stock.sqlstate:
         return f"on: {ours.message or 'rows'}; off: {stock.message or 'rows'}"
     if search.superset and not ours.sqlstate:
-        allowed = off.ask(search.setup[0], search.superset)
+        allowed = off.ask(search.superset)
         same_keys = [row[0] for row in ours.rows] == [row[0] for row in stock.rows]
         same = same_keys and (allowed.sqlstate or Counter(ours.rows) <= Counter(allowed.rows))
     else:
