@@ -24,6 +24,8 @@ typedef struct Estimate
 	Drift		drift;
 	Search	   *search;			/* NULL unless one card counted the rows */
 	Match	   *match;			/* that card, or the one that led to a sample of them */
+	Match	   *lead_match;		/* for a search judged on a sample, where most of its rows were found */
+	const char *lead;
 	const char *reason;			/* why none did */
 } Estimate;
 

@@ -59,7 +59,7 @@ report_estimate(PlannerInfo *root, RelOptInfo *rel, Node *clause, const Estimate
 
 		if (earlier->relid != report->relid || strcmp(earlier->predicate, report->predicate) != 0)
 			continue;
-		if (estimate->found && !earlier->estimate.found)
+		if (estimate->found)
 			*earlier = *report;
 		return;
 	}

@@ -15,6 +15,7 @@
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
 
+#include "joint/joint.h"
 #include "planner/planner.h"
 
 /* Sibling clauses that one image can estimate together */
@@ -135,6 +136,23 @@ or_selectivity(PlannerInfo *root, List *arms, List *groups)
 
 static bool inject_or(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo);
 
+static bool
+inject_leaf(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo, bool is_or, Injected *injected)
+{
+	Estimate   *estimate = estimate_clause(root, rel, rinfo);
+
+	if (estimate != NULL)
+	{
+		CHECK_FOR_INTERRUPTS();
+		set_selectivity(rinfo, estimate->selectivity);
+		if (estimate->search != NULL)
+			injected->groups = add_to_groups(injected->groups, rinfo, estimate, is_or);
+		if (estimate->found)
+			injected->searches = lappend(injected->searches, rinfo);
+	}
+	return consult_samples(root, rel, rinfo, estimate) || estimate != NULL;
+}
+
 /* Injects into each of the siblings under an AND or an OR, and groups them */
 static bool
 inject_each(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool is_or, Injected *injected)
@@ -145,7 +163,6 @@ inject_each(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool is_or, Inje
 	foreach(lc, siblings)
 	{
 		RestrictInfo *rinfo = lfirst(lc);
-		Estimate   *estimate;
 
 		/* The planner marks a redundant clause with a selectivity above 1 */
 		if (is_andclause(rinfo))
@@ -154,16 +171,8 @@ inject_each(PlannerInfo *root, RelOptInfo *rel, List *siblings, bool is_or, Inje
 			continue;
 		else if (rinfo->orclause != NULL)
 			changed |= inject_or(root, rel, rinfo);
-		else if ((estimate = estimate_clause(root, rel, rinfo)) != NULL)
-		{
-			CHECK_FOR_INTERRUPTS();
-			set_selectivity(rinfo, estimate->selectivity);
-			if (estimate->search != NULL)
-				injected->groups = add_to_groups(injected->groups, rinfo, estimate, is_or);
-			if (estimate->found)
-				injected->searches = lappend(injected->searches, rinfo);
-			changed = true;
-		}
+		else
+			changed |= inject_leaf(root, rel, rinfo, is_or, injected);
 	}
 	return changed;
 }
@@ -303,5 +312,6 @@ inject_estimates(PlannerInfo *root)
 		return joins_changed;
 
 	resize_relations(root, restricted);
+	estimate_joins(root);
 	return true;
 }

@@ -13,6 +13,7 @@
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 
+#include "joint/joint.h"
 #include "planner/planner.h"
 
 typedef struct Rebuild
@@ -91,7 +92,10 @@ resize_relations(PlannerInfo *root, Relids changed)
 		if (planner_rt_fetch(rti, root)->inh)
 			resize_parent(root, rel);
 		else
+		{
 			rel->rows = clamp_row_est(rel->tuples * clauselist_selectivity(root, rel->baserestrictinfo, 0, JOIN_INNER, NULL));
+			count_jointly(root, rel);
+		}
 
 		if (rel->reloptkind == RELOPT_OTHER_MEMBER_REL)
 			changed = bms_add_member(changed, root->append_rel_array[rti]->parent_relid);

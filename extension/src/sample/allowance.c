@@ -64,6 +64,7 @@ get_allowance(PlannerInfo *root)
 
 	allowance = MemoryContextAllocZero(context, sizeof(Allowance));
 	allowance->statement = root->glob;
+	allowance->context = context;
 	allowance->on_end = (MemoryContextCallback) {forget_allowance, allowance};
 	MemoryContextRegisterResetCallback(context, &allowance->on_end);
 	dlist_push_head(&allowances, &allowance->link);
@@ -92,6 +93,7 @@ is_out_of_time(const Allowance *allowance)
 static Grant *
 get_grant(Allowance *allowance, PlannerInfo *root, RelOptInfo *rel)
 {
+	MemoryContext caller;
 	Grant	   *grant;
 	double		rows;
 	double		most = sscard_sample_rows;
@@ -108,10 +110,12 @@ get_grant(Allowance *allowance, PlannerInfo *root, RelOptInfo *rel)
 	if (rows < FEWEST_ROWS)
 		rows = 0;
 
+	caller = MemoryContextSwitchTo(allowance->context);
 	grant = palloc(sizeof(Grant));
 	*grant = (Grant) {rel, Min(rows, most)};
 	allowance->grants = lappend(allowance->grants, grant);
 	allowance->pages_granted += 2 * rows;
+	MemoryContextSwitchTo(caller);
 	return grant;
 }
 

@@ -16,9 +16,7 @@
 typedef struct Drawing
 {
 	Sample	   *sample;
-	const char *like;
 	int			limit;
-	const char *reason;
 } Drawing;
 
 /* Returns NULL if the table's rows cannot be read */
@@ -56,39 +54,14 @@ shuffle_draws(Sample *sample)
 	}
 }
 
-static Literal
-read_literal(const char *like)
-{
-	Literal		literal = {palloc0(strlen(like) + 1), *like != '%', true};
-
-	for (char *next = literal.text; *like != '\0'; like++)
-	{
-		literal.at_end = *like != '%';
-		if (*like == '\\' && like[1] != '\0')
-			*next++ = *++like;
-		else if (*like != '%')
-			*next++ = *like;
-	}
-	return literal;
-}
-
-static const char *
-in_utf8(const char *like)
-{
-	return VARDATA(DatumGetPointer(pack_patterns(list_make1((char *) like))));
-}
-
-/* For a piece of a pattern that the card has answered. Returns false if the card leads to no rows. */
+/* Returns false if the card leads to no rows */
 bool
-count_drawable(const Match *match, const char *like, double *rows, bool *exact)
+count_drawable(const Match *match, const char *like, double *rows)
 {
-	const Reader *reader = image_reader(match->image);
+	const Reader *reader;
 
-	if (reader == NULL || !reader_has_places(reader))
-		return false;
-	like = in_utf8(like);
-	*exact = card_flag(match->card, exact);
-	return reader_count(reader, like, strlen(like), rows);
+	return card_flag(match->card, has_places) && (like = to_card_encoding(like)) != NULL &&
+		(reader = image_reader(match->image)) != NULL && reader_count(reader, like, strlen(like), rows);
 }
 
 /* Rows that a refresh has added are counted, but have no places */
@@ -100,48 +73,29 @@ share_added(const Reader *reader, const char *like, double occurrences)
 	return reader_count(reader, like, strlen(like), &rows) && rows > occurrences ? 1 - occurrences / rows : 0;
 }
 
-static void
-draw_from_card(void *arg)
-{
-	Drawing    *drawing = arg;
-	Sample	   *sample = drawing->sample;
-	const char *like = in_utf8(drawing->like);
-	const Reader *reader = image_reader(sample->match->image);
-	double		occurrences;
-
-	if (reader == NULL || !reader_has_places(reader))
-	{
-		drawing->reason = "the card does not lead to rows; build it again";
-		return;
-	}
-	if (!card_flag(sample->match->card, places_valid))
-	{
-		drawing->reason = "the table has been rewritten since the card was built";
-		return;
-	}
-
-	sample->count = reader_draw(reader, like, strlen(like), drawing->limit, (int64) EFFORT_PER_DRAW * drawing->limit,
-								sample->draws, &occurrences, &sample->complete);
-	sample->unplaced = share_added(reader, like, occurrences);
-}
-
 /* Reads no row yet */
 Sample *
 draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, int limit, const char **reason)
 {
-	Drawing		drawing = {make_sample(root, rel, limit, reason), like, limit};
+	Sample	   *sample = make_sample(root, rel, limit, reason);
+	const char *encoded = to_card_encoding(like);
+	const Reader *reader;
+	double		occurrences;
 
-	if (drawing.sample == NULL)
+	if (sample == NULL)
 		return NULL;
+	if (!card_flag(match->card, places_valid) || encoded == NULL || (reader = image_reader(match->image)) == NULL)
+	{
+		*reason = "the card does not lead to the table's present rows; build it again";
+		return NULL;
+	}
 
-	drawing.sample->match = match;
-	drawing.sample->literal = read_literal(like);
-	if (try_step(draw_from_card, &drawing) != NULL)
-		drawing.reason = "the card could not be read";
-	if (drawing.reason == NULL)
-		return drawing.sample;
-	*reason = drawing.reason;
-	return NULL;
+	sample->match = match;
+	sample->literal = read_literal(like);
+	sample->count = reader_draw(reader, encoded, strlen(encoded), limit, (int64) EFFORT_PER_DRAW * limit,
+								sample->draws, &occurrences, &sample->complete);
+	sample->unplaced = share_added(reader, encoded, occurrences);
+	return sample;
 }
 
 /* Takes one page from each of equal stretches of the table, and leaves half of the allowance to others */
@@ -156,6 +110,7 @@ draw_from_pages(void *arg)
 	int64		pages = Min(Min(blocks, drawing->limit), pages_left(allowance) / 2);
 	pg_prng_state random;
 
+	MemoryContextSwitchTo(allowance->context);
 	pg_prng_seed(&random, 0);
 	sample->complete = pages == blocks;
 	for (int64 page = 0; page < pages; page++)
@@ -180,7 +135,7 @@ draw_from_pages(void *arg)
 Sample *
 draw_table(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason)
 {
-	Drawing		drawing = {make_sample(root, rel, limit, reason), NULL, limit};
+	Drawing		drawing = {make_sample(root, rel, limit, reason), limit};
 	List	   *policies;
 
 	if (drawing.sample == NULL)

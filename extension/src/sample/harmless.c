@@ -77,7 +77,7 @@ has_plain_types(Node *call)
 	return is_plain_type(exprType(call));
 }
 
-/* A stable function that touches the transaction or runs a query is not marked parallel safe */
+/* A stable function that touches the transaction or runs a query is not parallel safe, and pg_ ones look into the server */
 static bool
 may_do_harm(Oid function, void *call)
 {
@@ -86,7 +86,7 @@ may_do_harm(Oid function, void *call)
 	if (!is_compiled(&proc) || proc.proretset || proc.prosecdef || !may_execute(function, GetUserId()))
 		return true;
 	if (proc.provolatile == PROVOLATILE_STABLE)
-		return proc.proparallel != PROPARALLEL_SAFE || !has_plain_types(call);
+		return proc.proparallel != PROPARALLEL_SAFE || strncmp(NameStr(proc.proname), "pg_", 3) == 0 || !has_plain_types(call);
 	return proc.provolatile != PROVOLATILE_IMMUTABLE;
 }
 

@@ -14,15 +14,6 @@
 #include "sample/compat.h"
 #include "sample/sample.h"
 
-/* Until the store keeps places */
-#ifdef CARD_ID_LENGTH
-#define card_flag(card, flag) ((card).flag)
-#else
-#define card_flag(card, flag) ((card).expression == NULL)
-#define image_reader(image) ((const Reader *) NULL)
-#define table_cards(relid) NIL
-#endif
-
 #define REASON_SPENT "the statement has used up its allowance for sampling"
 #define REASON_EMPTY "the sample holds no row"
 
@@ -31,6 +22,7 @@ typedef struct Allowance
 {
 	dlist_node	link;
 	PlannerGlobal *statement;
+	MemoryContext context;
 	MemoryContextCallback on_end;
 	List	   *grants;			/* one for each relation */
 	double		pages_granted;
@@ -55,14 +47,6 @@ typedef struct Row
 	bool	   *nulls;
 } Row;
 
-/* A pattern with no wildcard between its ends */
-typedef struct Literal
-{
-	char	   *text;
-	bool		at_start;
-	bool		at_end;
-} Literal;
-
 struct Sample
 {
 	PlannerInfo *root;
@@ -72,7 +56,7 @@ struct Sample
 	bool		complete;
 	double		unplaced;		/* the share of the rows sought that no draw can lead to */
 	const Match *match;			/* NULL unless a card gave the draws */
-	Literal		literal;
+	Piece		literal;
 };
 
 static inline uint64
@@ -92,14 +76,16 @@ extern void stop_stopwatch(Stopwatch *stopwatch);
 extern Sample *make_sample(PlannerInfo *root, RelOptInfo *rel, int capacity, const char **reason);
 extern void shuffle_draws(Sample *sample);
 
-/* harmless.c */
-extern Node *harmless_form(PlannerInfo *root, Index varno, Node *expression);
-
 /* heap.c */
 extern bool is_readable_heap(Oid relid);
 extern Row *fetch_row(Allowance *allowance, Relation table, BlockNumber blocks, uint64 place);
 extern int	fetch_page(Allowance *allowance, Relation table, BlockNumber block, int limit, ReaderDraw *draws);
 extern bool expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitmapset *columns);
+
+/* literals.c */
+extern Node *image_text(const Match *match, Index varno);
+extern Piece read_literal(const char *like);
+extern int	count_literal(const Piece *literal, const char *text);
 
 /* reach.c */
 extern double measure_reach(PlannerInfo *root, RelOptInfo *rel);

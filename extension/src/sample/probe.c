@@ -20,6 +20,9 @@
 /* How many of each key's rows go into the sample */
 #define ROWS_PER_KEY 4
 
+/* The most that one step of a scan is taken to read */
+#define PAGES_PER_DESCENT 6
+
 struct Probe
 {
 	Sample	   *sample;
@@ -97,7 +100,7 @@ scan_index(Probe *probe, int wanted, double weight, double *entries)
 	Relation	table = table_open(planner_rt_fetch(sample->rel->relid, sample->root)->relid, NoLock);
 	Relation	index = index_open(probe->index->indexoid, NoLock);
 	IndexScanDesc scan = begin_index_scan(table, index, SnapshotAny, probe->key_count);
-	int64		pages = pages_left(allowance);
+	int64		pages = pages_left(allowance) - PAGES_PER_DESCENT;
 	int64		before = count_buffer_reads();
 	int64		count = 0;
 	bool		finished = false;

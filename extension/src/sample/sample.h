@@ -11,6 +11,13 @@
 
 #include "search/search.h"
 
+/* Until the store keeps places */
+#ifdef CARD_ID_LENGTH
+#define card_flag(card, flag) ((card).flag)
+#else
+#define card_flag(card, flag) ((card).expression == NULL)
+#endif
+
 #define REASON_UNSAFE "a condition cannot be tested safely while planning"
 
 typedef struct Sample Sample;
@@ -20,8 +27,9 @@ typedef struct Tally
 {
 	int			tested;
 	int			passed;
+	int			hidden;			/* by row-level security, and so not tested */
 	double		share;			/* that passed, of the rows tested */
-	double		readable;		/* that row-level security let through to be tested */
+	double		readable;		/* that were not hidden */
 	double		unknown;		/* of the rows sought, that the sample cannot speak for */
 	double		rows;			/* how many pass in all, going by the weights alone */
 	bool		complete;		/* every row was drawn and looked at */
@@ -41,6 +49,7 @@ typedef struct Visit
 	Node	   *value;			/* NULL if there is no visitor */
 	Visitor		visitor;
 	void	   *arg;
+	Node	   *given;			/* if not NULL, rows that fail this do not count at all */
 } Visit;
 
 /* The rows of a table that have one key in an index */
@@ -53,13 +62,18 @@ extern int	affordable_rows(PlannerInfo *root, RelOptInfo *rel, const char **reas
 extern List **statement_searches(PlannerInfo *root);
 
 /* draw.c. `like` is %s%, s%, %s, s or %, folded as the match's image is. */
-extern bool count_drawable(const Match *match, const char *like, double *rows, bool *exact);
+extern bool count_drawable(const Match *match, const char *like, double *rows);
 extern Sample *draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, int limit,
 							const char **reason);
 extern Sample *draw_table(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason);
 
 /* harmless.c */
+extern Node *harmless_form(PlannerInfo *root, Index varno, Node *expression);
 extern bool can_test(PlannerInfo *root, RelOptInfo *rel, Node *expression);
+
+/* literals.c */
+extern Node *is_not_true(Node *condition);
+extern Node *lacks_literal(const Match *match, const char *like, Index varno);
 
 /* probe.c */
 extern Sample *draw_restricted(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason);
@@ -71,7 +85,7 @@ extern Sample *end_probe(Probe *probe);
 extern List *join_equalities(PlannerInfo *root, RelOptInfo *rel, AttrNumber column);
 
 /* share.c */
-extern bool measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, Node *condition,
+extern bool measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, Node *given, Node *condition,
 						  Tally *tally, const char **reason);
 extern bool is_shortage(const char *reason);
 extern Selectivity settle_share(const Tally *tally, Selectivity guess);

@@ -20,18 +20,18 @@ is_shortage(const char *reason)
 	return strcmp(reason, REASON_SPENT) == 0 || strcmp(reason, REASON_EMPTY) == 0;
 }
 
-/* Tests the rows that match `like`, or if there is no match, any rows of the table */
+/* Among the rows that match `like`, and that pass `given` if there is one */
 bool
-measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, Node *condition,
+measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, Node *given, Node *condition,
 			  Tally *tally, const char **reason)
 {
-	Visit		visit = {condition, ENOUGH_PASSES};
+	Visit		visit = {condition, ENOUGH_PASSES,.given = given};
 	int			most = affordable_rows(root, rel, reason);
 	bool		measured = false;
 
 	for (int limit = Min(most, FIRST_DRAWS); limit > 0; limit = limit < most ? most : 0)
 	{
-		Sample	   *sample = match != NULL ? draw_matches(root, rel, match, like, limit, reason) : draw_table(root, rel, limit, reason);
+		Sample	   *sample = draw_matches(root, rel, match, like, limit, reason);
 		Tally		next;
 
 		if (sample == NULL || !visit_rows(sample, &visit, &next, reason))

@@ -9,8 +9,6 @@
 #include "parser/parsetree.h"
 #include "storage/bufmgr.h"
 #include "utils/builtins.h"
-#include "utils/formatting.h"
-#include "utils/lsyscache.h"
 #include "utils/rel.h"
 
 #include "sample/internal.h"
@@ -22,15 +20,17 @@ typedef struct Examination
 {
 	Sample	   *sample;
 	const Visit *visit;
+	Allowance  *allowance;
 	const char *reason;
 
 	/* Each is NULL if there is nothing to evaluate */
 	ExprState  *policy;
 	ExprState  *searched;
+	ExprState  *given;
 	ExprState  *condition;
 	ExprState  *value;
-	bool		searches_names;
-	Bitmapset  *columns;
+	Bitmapset  *first_columns;	/* of the policy and the searched text */
+	Bitmapset  *columns;		/* of all but the policy */
 	ExprContext *context;
 
 	/* Draws, and their weights in occurrences */
@@ -42,6 +42,7 @@ typedef struct Examination
 	/* Rows, and their weights in rows */
 	int			tested;
 	int			passed;
+	int			hidden;
 	double		hidden_weight;
 	double		tested_weight;
 	double		passed_weight;
@@ -56,7 +57,7 @@ collect_columns(Node *node, Bitmapset **columns)
 }
 
 static ExprState *
-compile(Examination *exam, Index varno, Node *expression)
+compile(Examination *exam, Index varno, Node *expression, Bitmapset **columns)
 {
 	Node	   *harmless;
 
@@ -67,7 +68,7 @@ compile(Examination *exam, Index varno, Node *expression)
 		exam->reason = REASON_UNSAFE;
 		return NULL;
 	}
-	collect_columns(harmless, &exam->columns);
+	collect_columns(harmless, columns);
 	return ExecInitExpr((Expr *) harmless, NULL);
 }
 
@@ -80,18 +81,19 @@ prepare(Examination *exam)
 
 	if (sample->match != NULL)
 	{
-		exam->searched = compile(exam, 1, sample->match->card.expression);
-		exam->searches_names = get_typlen(exprType(sample->match->card.expression)) == NAMEDATALEN;
+		exam->searched = compile(exam, 1, image_text(sample->match, 1), &exam->first_columns);
+		exam->columns = bms_copy(exam->first_columns);
 	}
-	exam->condition = compile(exam, sample->rel->relid, exam->visit->condition);
-	exam->value = compile(exam, sample->rel->relid, exam->visit->value);
+	exam->given = compile(exam, sample->rel->relid, exam->visit->given, &exam->columns);
+	exam->condition = compile(exam, sample->rel->relid, exam->visit->condition, &exam->columns);
+	exam->value = compile(exam, sample->rel->relid, exam->visit->value, &exam->columns);
 	if (exam->reason != NULL)
 		return false;
 
 	if (!may_sample_columns(sample->root, sample->rel, exam->columns) || !find_policies(sample->root, sample->rel, &policies))
 		exam->reason = "the user may not read all of the table's rows";
 	else if (policies != NIL)
-		exam->policy = compile(exam, sample->rel->relid, (Node *) make_ands_explicit(policies));
+		exam->policy = compile(exam, sample->rel->relid, (Node *) make_ands_explicit(policies), &exam->first_columns);
 	return exam->reason == NULL;
 }
 
@@ -103,80 +105,46 @@ passes(Examination *exam, ExprState *condition)
 	return condition == NULL || (DatumGetBool(ExecEvalExprSwitchContext(condition, exam->context, &isnull)) && !isnull);
 }
 
-static int
-count_literal(const Literal *literal, const char *text)
-{
-	size_t		length = strlen(literal->text);
-	size_t		text_length = strlen(text);
-	int			count = 0;
-
-	if (literal->at_start)
-		return strncmp(text, literal->text, length + literal->at_end) == 0;
-	if (literal->at_end || length == 0)
-		return text_length >= length && strcmp(text + text_length - length, literal->text) == 0;
-	for (; (text = strstr(text, literal->text)) != NULL; text++)
-		count++;
-	return count;
-}
-
 /* How many times the card could have drawn the row */
 static int
 count_occurrences(Examination *exam)
 {
-	const Match *match = exam->sample->match;
 	MemoryContext caller;
 	bool		isnull;
 	Datum		value;
-	char	   *chars;
+	int			count;
 
-	if (match == NULL)
+	if (exam->searched == NULL)
 		return 1;
-	value = ExecEvalExprSwitchContext(exam->searched, exam->context, &isnull);
-	if (isnull)
-		return 0;
-
 	caller = MemoryContextSwitchTo(exam->context->ecxt_per_tuple_memory);
-	chars = exam->searches_names ? NameStr(*DatumGetName(value)) : TextDatumGetCString(value);
-	if (match->image == &match->card.images[FOLD_LOWER])
-		chars = str_tolower(chars, strlen(chars), match->card.collation);
-	else if (match->image == &match->card.images[FOLD_UPPER])
-		chars = str_toupper(chars, strlen(chars), match->card.collation);
+	value = ExecEvalExpr(exam->searched, exam->context, &isnull);
+	count = isnull ? 0 : count_literal(&exam->sample->literal, TextDatumGetCString(value));
 	MemoryContextSwitchTo(caller);
-	return count_literal(&exam->sample->literal, chars);
+	return count;
 }
 
-static void
-present_row(Examination *exam, const Row *row)
+/* Returns false if a value in these columns is too long to afford */
+static bool
+present_row(Examination *exam, Row *row, const Bitmapset *columns)
 {
 	TupleTableSlot *slot = ExecClearTuple(exam->context->ecxt_scantuple);
 
+	if (!expand_columns(exam->allowance, slot->tts_tupleDescriptor, row, columns))
+		return false;
 	ResetExprContext(exam->context);
 	memcpy(slot->tts_values, row->values, slot->tts_tupleDescriptor->natts * sizeof(Datum));
 	memcpy(slot->tts_isnull, row->nulls, slot->tts_tupleDescriptor->natts * sizeof(bool));
 	ExecStoreVirtualTuple(slot);
+	return true;
 }
 
-/* Returns whether to go on. A row that no longer matches is passed over, like a learned card's stray draws. */
+/* Returns whether to go on */
 static bool
-examine_row(Examination *exam, double weight)
+test_row(Examination *exam, double weight)
 {
 	const Visit *visit = exam->visit;
-	int			occurrences = count_occurrences(exam);
 	bool		isnull;
 
-	if (occurrences == 0)
-	{
-		exam->misled++;
-		return true;
-	}
-	exam->found_weight += weight;
-	weight /= occurrences;
-
-	if (!passes(exam, exam->policy))
-	{
-		exam->hidden_weight += weight;
-		return true;
-	}
 	if (passes(exam, exam->condition))
 	{
 		Datum		value = exam->value == NULL ? 0 : ExecEvalExprSwitchContext(exam->value, exam->context, &isnull);
@@ -194,39 +162,57 @@ examine_row(Examination *exam, double weight)
 	return visit->enough == 0 || exam->passed < visit->enough;
 }
 
+/* Returns whether to go on. A row that no longer matches is passed over, like a learned card's stray draws. */
+static bool
+examine_row(Examination *exam, Row *row, double weight)
+{
+	int			occurrences;
+
+	/* Where an index leads to no row, its entry is dead. Where a card does, the row may have moved. */
+	if (row->values == NULL && exam->sample->match == NULL)
+	{
+		exam->tested++;
+		exam->found_weight += weight;
+		exam->tested_weight += weight;
+	}
+	else if (row->values == NULL || !present_row(exam, row, exam->first_columns))
+	{
+		exam->misled += row->values == NULL;
+		exam->lost_weight += weight;
+	}
+	else if ((occurrences = count_occurrences(exam)) == 0)
+		exam->misled++;
+	else if (!passes(exam, exam->policy))
+	{
+		exam->hidden++;
+		exam->found_weight += weight;
+		exam->hidden_weight += weight / occurrences;
+	}
+	else if (!present_row(exam, row, exam->columns))
+		exam->lost_weight += weight;
+	else
+	{
+		exam->found_weight += weight;
+		return !passes(exam, exam->given) || test_row(exam, weight / occurrences);
+	}
+	return true;
+}
+
 static void
 examine_rows(Examination *exam, Relation table)
 {
-	Sample	   *sample = exam->sample;
-	Allowance  *allowance = get_allowance(sample->root);
 	BlockNumber blocks = RelationGetNumberOfBlocks(table);
-	Stopwatch	stopwatch = start_stopwatch(allowance);
+	Stopwatch	stopwatch = start_stopwatch(exam->allowance);
 
-	while (exam->drawn < sample->count && has_time_left(&stopwatch))
+	while (exam->drawn < exam->sample->count && has_time_left(&stopwatch))
 	{
-		const ReaderDraw *draw = &sample->draws[exam->drawn];
-		Row		   *row = fetch_row(allowance, table, blocks, draw->place);
+		const ReaderDraw *draw = &exam->sample->draws[exam->drawn];
+		Row		   *row = fetch_row(exam->allowance, table, blocks, draw->place);
 
 		if (row == NULL)
 			break;
 		exam->drawn++;
-
-		/* Where a card leads to no row, the row may have moved. Where an index does, its entry is dead. */
-		if (row->values == NULL && sample->match == NULL)
-		{
-			exam->tested++;
-			exam->found_weight += draw->weight;
-			exam->tested_weight += draw->weight;
-			continue;
-		}
-		exam->misled += row->values == NULL;
-		if (row->values == NULL || !expand_columns(allowance, RelationGetDescr(table), row, exam->columns))
-		{
-			exam->lost_weight += draw->weight;
-			continue;
-		}
-		present_row(exam, row);
-		if (!examine_row(exam, draw->weight))
+		if (!examine_row(exam, row, draw->weight))
 			break;
 	}
 	stop_stopwatch(&stopwatch);
@@ -238,6 +224,8 @@ examine(void *arg)
 	Examination *exam = arg;
 	Relation	table;
 
+	/* The rows are kept for the whole statement */
+	MemoryContextSwitchTo(exam->allowance->context);
 	if (!prepare(exam))
 		return;
 
@@ -266,6 +254,7 @@ sum_up(const Examination *exam)
 	return (Tally) {
 		.tested = exam->tested,
 		.passed = exam->passed,
+		.hidden = exam->hidden,
 		.share = exam->passed == 0 ? 0 : exam->passed_weight / exam->tested_weight,
 		.readable = exam->hidden_weight == 0 ? 1 : exam->tested_weight / (exam->tested_weight + exam->hidden_weight),
 		.unknown = 1 - (1 - lost) * (1 - sample->unplaced),
@@ -277,7 +266,7 @@ sum_up(const Examination *exam)
 bool
 visit_rows(Sample *sample, const Visit *visit, Tally *tally, const char **reason)
 {
-	Examination exam = {sample, visit};
+	Examination exam = {sample, visit, get_allowance(sample->root)};
 
 	/* The error's text could quote a row */
 	if (try_without_trace(examine, &exam) != NULL)
