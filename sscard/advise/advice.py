@@ -202,6 +202,8 @@ class _Adviser:
             advice.reason = f"Once the search is rewritten, an index on {spelled} can serve it."
         try:
             advice.size = self._sample().index_size(lacking)
+            if self._sample().has_ignored_letters():
+                advice.reason += " In this database's C locale it would find only ASCII words."
         except Unmeasured as error:
             advice.reason += f" Its size was not measured: {error}."
         if code.hidden:

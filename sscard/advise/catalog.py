@@ -15,6 +15,7 @@ from sscard.advise.sql.tokens import Token, Unreadable, tokenize
 
 # They last for one transaction, so they suit a pooler too.
 _SETTINGS = """
+    SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
     SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL lock_timeout = '1s';
     SET LOCAL statement_timeout = '1min'; SET LOCAL standard_conforming_strings = on;
     SET LOCAL jit = off; SET LOCAL max_parallel_workers_per_gather = 0"""

@@ -42,8 +42,9 @@ def examine(catalog: Catalog, table: Table, expression: Node) -> Code | None:
                 changeable = f"{part.label}()"
             volatile |= volatilities == {"v"}
             harmless &= part.label not in _INFLATING
-            harmless &= all(function.built_in for function in functions)
-            harmless &= volatilities <= {"i", "s" if part.label in _HARMLESS_STABLE else "i"}
+            allowed = ("i", "s") if part.label in _HARMLESS_STABLE else ("i",)
+            everywhere = catalog.functions(part.label)
+            harmless &= all(f.built_in and f.volatility in allowed for f in everywhere)
         if part.kind == "cast":
             harmless &= part.label in _HARMLESS_TYPES and part.name[:-1] in ((), ("pg_catalog",))
         if part.kind == "cast" or part.is_a("op", "||"):

@@ -86,9 +86,7 @@ class Sample:
         source = f"FROM ONLY {self._part.sql} TABLESAMPLE SYSTEM ({_VALUE}::float4) REPEATABLE (0)"
 
         least = min(1, _MIN_PAGES / pages)
-        weigh = (
-            f"pg_catalog.sum(pg_catalog.octet_length({text}) OPERATOR(pg_catalog.+) {_BYTES_A_ROW})"
-        )
+        weigh = f"pg_catalog.sum(coalesce(pg_catalog.octet_length({text}), 0) + {_BYTES_A_ROW})"
         [weight] = self._run(f"SELECT {weigh}::text {source}", [str(100 * least)])
         wanted = min(1, SAMPLE_BYTES * least / max(int(weight or 0), 1), _MAX_PAGES / pages)
         # Where values are long, a few rows of many pages say more than all rows of a few.
@@ -97,16 +95,15 @@ class Sample:
         self._share = page_share * rows_in_1024 / 1024
 
         query = f"""
-            SELECT pg_catalog.textcat(ctid::text, {text}) {source}
+            SELECT pg_catalog.concat(ctid, {text}) {source}
             WHERE (pg_catalog.hashtid(ctid) & 1023) < {rows_in_1024}"""
         rows = self._run(query, [str(100 * page_share)])
         found = [match for row in rows if (match := _SAMPLED_ROW.fullmatch(row or ""))]
-        self._rows = len(rows)
         self._addresses = [(int(match[1]), int(match[2])) for match in found]
         self._values = [match[3] for match in found]
 
     def rows(self, parts: Sequence[Part]) -> int:
-        return round(self._rows / self._share * self._scale(parts))
+        return round(len(self._values) / self._share * self._scale(parts))
 
     def index_size(self, parts: Sequence[Part]) -> int:
         return round(self._index_size * self._scale(parts))
@@ -118,16 +115,30 @@ class Sample:
     def _scale(self, parts: Sequence[Part]) -> float:
         return sum(part.pages for part in parts) / max(self._part.pages, 1)
 
+    def has_ignored_letters(self) -> bool:
+        """Whether pg_trgm would pass over most of the text, as it does in the C locale."""
+        text = "".join(self._values[:1000])
+        return self._build.ascii_letters_only and 2 * len(text.encode("ascii", "ignore")) < len(
+            text
+        )
+
+    @cached_property
+    def _build(self) -> Build:
+        [(memory, sorts, ascii_only)] = self._catalog.read(_INDEX_BUILD, [self._part.pages])
+        return Build(math.inf if sorts else memory, ascii_only)
+
     @cached_property
     def _index_size(self) -> int:
-        [(memory, sorts, ascii_only)] = self._catalog.read(_INDEX_BUILD, [self._part.pages])
-        settings = Build(math.inf if sorts else memory, ascii_only)
-        return index_size(self._values, self._addresses, self._share, settings)
+        return index_size(self._values, self._addresses, self._share, self._build)
 
     @cached_property
     def _card_size(self) -> float:
         step = 1 + sum(map(len, self._values)) // _CARD_BYTES
-        return len(build(self._values[::step]).to_bytes()) * step / self._share
+        return (
+            len(build(value or None for value in self._values[::step]).to_bytes())
+            * step
+            / self._share
+        )
 
     def error(self, fold: str | None, *, cards: bool) -> float | None:
         """The planner's mean q-error for words of random rows. None if there are no words.

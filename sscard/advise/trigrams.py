@@ -37,9 +37,9 @@ def index_size(
     values: Sequence[str], addresses: Sequence[tuple[int, int]], share: float, build: Build
 ) -> int:
     """Bytes, given the values and (page, offset) of the rows in this share of the pages."""
-    trigrams, rows = _postings(values, build.ascii_letters_only)
-    if not len(rows):
+    if not values:
         return 2 * _PAGE
+    trigrams, rows = _postings(values, build.ascii_letters_only)
     starts = np.flatnonzero(np.diff(trigrams, prepend=-1))
     counts = np.diff(starts, append=len(rows))
     lists = np.add.reduceat(_gap_bytes(addresses, rows), starts) / share
@@ -80,6 +80,9 @@ def _postings(
         hashes = (hashes + letter[kept]) * np.uint32(0x9E3779B1)
         hashes ^= hashes >> 15
     postings = (hashes >> (32 - _TRIGRAM_BITS)).astype(np.int64) << 32 | rows[kept]
+    # Rows that have none are listed too, under an entry of their own.
+    wordless = np.flatnonzero(np.bincount(rows[kept], minlength=len(values)) == 0)
+    postings = np.concatenate([postings, wordless])
     postings.sort()
     postings = postings[np.diff(postings, prepend=-1) != 0]
     return postings >> 32, postings & 0xFFFFFFFF

@@ -106,6 +106,16 @@ def test_searches_that_no_index_serves(advise, ware, module_dsn, condition, expe
     assert words in str(result)
 
 
+def test_an_unfinished_index_is_to_be_built_again(advise, ware, module_dsn):
+    ware.execute("""
+        CREATE INDEX broken ON ware USING gin (note gin_trgm_ops);
+        UPDATE pg_index SET indisvalid = false WHERE indexrelid = 'broken'::regclass""")
+    query = "SELECT FROM ware WHERE note LIKE '%tin%'"
+    [unusable] = advice_of(advise(module_dsn, query), "unusable_index")
+    ware.execute(*unusable["statements"])
+    assert kinds(advise(module_dsn, query)) == {"note": ["nothing"]}
+
+
 def test_a_small_table_needs_nothing(advise, shop, module_dsn):
     shop.execute("INSERT INTO maker VALUES (1, 'Acme')")
     assert kinds(advise(module_dsn, "DELETE FROM maker WHERE name ~ 'acme'")) == {
@@ -124,7 +134,7 @@ def test_apply_builds_cards_and_no_index(advise, cli, db, dsn, tmp_path):
     assert [card["expression"] for card in result["unused_cards"]] == ["note"]
     for advice, built in zip(advice_of(result, "card"), result["built"], strict=True):
         assert advice["stock_error"] > 1.5
-        assert advice["size"] == pytest.approx(built["size"], rel=1.5)
+        assert 0.4 < advice["size"] / built["size"] < 2.5
     assert db.execute("SELECT FROM pg_indexes WHERE tablename = 'ware'").rowcount == 0
 
     code, out, _ = cli("advise", "-d", dsn, tmp_path / "queries.sql")
@@ -187,7 +197,7 @@ def check_index_size(db, rows, monkeypatch):
     catalog = Catalog(db)
     table = catalog.table(("sized",))
     parts = catalog.parts(table)
-    for budget in (measure.SAMPLE_BYTES, sum(map(len, rows)) // 2):
+    for budget in (measure.SAMPLE_BYTES, sum(len(row or "") + 8 for row in rows) // 2):
         monkeypatch.setattr(measure, "SAMPLE_BYTES", budget)
         sample = measure.Sample(catalog, table, parts, Node("column", ("value",)))
         assert sample.index_size(parts) == pytest.approx(size, rel=0.3)
@@ -204,6 +214,10 @@ def check_index_size(db, rows, monkeypatch):
 )
 def test_index_size(db, monkeypatch, shape):
     check_index_size(db, made_up_rows(*shape), monkeypatch)
+
+
+def test_index_size_of_a_column_that_is_mostly_null(db, monkeypatch):
+    check_index_size(db, [None if n % 100 else "some words" for n in range(150_000)], monkeypatch)
 
 
 def test_index_size_of_real_text(db, monkeypatch, shared_data):

@@ -23,7 +23,7 @@ def read_file(
     warn: Callable[[str], None],
     report: Callable[[int, int | None], None],
 ) -> Iterator[Statement]:
-    """A file of SQL, a server log, or pg_stat_statements saved as a table. "-" is standard input."""
+    """SQL, a server log, or pg_stat_statements saved as a table. "-" is standard input."""
     name = "standard input" if path == "-" else path
     try:
         # One log can hold several databases' encodings, and NULs where it was truncated.
