@@ -9,7 +9,10 @@ import psycopg
 from sscard.admin.connection import Connection
 from sscard.job.session import Mode, planning_with
 
-_ESTIMATES = {"Startup Cost", "Total Cost", "Plan Rows", "Plan Width", "Planned Partitions"}
+_ESTIMATES = {
+    *("Startup Cost", "Total Cost", "Plan Rows", "Plan Width"),
+    *("Planned Partitions", "Budget"),
+}
 
 
 class Timing(NamedTuple):

@@ -5,6 +5,7 @@ from tests.planner.helpers import analyze, collect_warnings, connect
 # "ember" is in the oldest 150 posts, "moss" in one of seven, and "plain" in the others.
 SCHEMA = """
 CREATE EXTENSION pg_trgm;
+CREATE EXTENSION unaccent;
 CREATE TABLE post (id int PRIMARY KEY, board int, day int, body text, code text);
 INSERT INTO post
 SELECT id, id % 5, id / 3,

@@ -72,6 +72,7 @@ def test_some_statements_are_planned_as_without_budgets(posts, query):
         (f"SELECT id {EMBER} ORDER BY day DESC, code::int LIMIT 5", False),
         (f"SELECT id, sum(code::int) {EMBER} GROUP BY id {NEWEST}", False),
         (f"SELECT code::int FROM (SELECT * {EMBER} ORDER BY id DESC) s LIMIT 5", True),
+        (f"SELECT id {EMBER} AND unaccent(code) NOT LIKE 'x%' {NEWEST}", True),
         (f"SELECT id {EMBER} AND length(lower(code)) < '9'::text::int {NEWEST}", True),
     ],
 )

@@ -1,6 +1,8 @@
 """Wherever a budget runs out, the rows are stock's."""
 
 import random
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
@@ -109,6 +111,21 @@ def test_the_fallback_keeps_to_the_snapshot(posts_dsn):
             assert reader.execute(PAGE).fetchall() == before
         finally:
             writer.execute("DELETE FROM post WHERE id = 9000")
+
+
+def test_a_page_is_run_again_for_a_row_that_changed_meanwhile(posts, posts_dsn):
+    query = """UPDATE reply r SET post_id = (SELECT id FROM post WHERE body ILIKE '%ember%'
+        AND id <> r.post_id ORDER BY id DESC LIMIT 1) WHERE id = 3 RETURNING post_id"""
+    posts.execute("SET sscard.debug_budget = 3")
+    assert budgets(posts, query, "COSTS")
+    with ThreadPoolExecutor() as pool, connect(posts_dsn) as other:
+        with other.transaction():
+            other.execute("UPDATE reply SET post_id = 150 WHERE id = 3")
+            updated = pool.submit(one, posts, query)
+            while not one(other, "SELECT pg_blocking_pids(%s)", [posts.info.backend_pid]):
+                assert not updated.done()
+                time.sleep(0.01)
+        assert updated.result() == 149
 
 
 def test_a_statement_does_not_see_its_own_changes(posts):

@@ -11,7 +11,7 @@
 #include "commands/explain_state.h"
 #define count_disabled(path) ((path)->disabled_nodes)
 #else
-#define count_disabled(path) ((int) ((path)->startup_cost / disable_cost))
+#define count_disabled(path) floor((path)->startup_cost / disable_cost)
 #endif
 
 #endif

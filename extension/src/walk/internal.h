@@ -25,11 +25,33 @@ typedef enum Patterns
 	PATTERNS_UNKNOWN
 } Patterns;
 
+/* The two plans of a page, both still without their LIMIT */
+typedef struct PagePlans
+{
+	Path	   *walk;
+	Path	   *fallback;
+	Patterns	patterns;
+	double		fraction;		/* of all rows, that the page is expected to take */
+	double		steps;			/* the walk's budget */
+} PagePlans;
+
+typedef enum Choice
+{
+	CHOICE_AS_PLANNED,
+	CHOICE_WALK,
+	CHOICE_BUDGET,
+	CHOICE_FALLBACK
+} Choice;
+
 typedef struct Meter Meter;
 
 /* After a join of these types, fewer rows on that side can only mean fewer rows out */
 #define may_cut_inner(type) ((type) == JOIN_INNER || (type) == JOIN_SEMI)
 #define may_cut_outer(type) (may_cut_inner(type) || (type) == JOIN_LEFT || (type) == JOIN_ANTI)
+
+/* budget.c */
+extern int	sscard_debug_budget;
+extern Choice choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path *planned);
 
 /* meter.c */
 extern Meter *install_meter(PlanState *walk);

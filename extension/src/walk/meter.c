@@ -1,10 +1,10 @@
 /*
  * Counts the rows that a walk reads, and ends it when they are spent.
  *
- * The meter taps the nodes that feed the walk its rows. Once it has run out
- * they all report their end, so to the nodes above it is as if the tables were
- * shorter. No tap lies under a node that keeps rows, such as a hash or a sort,
- * so a rescan finds nothing cut short.
+ * The meter taps the nodes that the rows stream through, and counts at their
+ * sources. Once it has run out they all report their end, so no half-made group
+ * gets further than the node that made it. No tap lies under a node that keeps
+ * rows, such as a hash or a sort, so a rescan finds nothing cut short.
  */
 #include "postgres.h"
 
@@ -20,6 +20,7 @@ typedef struct Tap
 	ExecProcNodeMtd next_row;
 	ExprStateEvalFunc project;
 	bool		row_is_void;
+	int			step;			/* 1 at a source, else 0 */
 	Meter	   *meter;
 } Tap;
 
@@ -28,7 +29,6 @@ struct Meter
 	PlanState  *walk;
 	int64		left;
 	Tap		  **taps;			/* by plan_node_id, counted from the walk's */
-	int			ntaps;
 };
 
 /* A node's state has no room for a pointer to its tap */
@@ -76,12 +76,12 @@ next_metered_row(PlanState *node)
 	Tap		   *tap = running_meter->taps[tap_number(running_meter, node)];
 	TupleTableSlot *slot;
 
-	if (--tap->meter->left < 0)
+	if ((tap->meter->left -= tap->step) < 0)
 		return NULL;
 
 	slot = tap->next_row(node);
 	if (likely(!tap->row_is_void))
-		return slot;
+		return tap->meter->left < 0 ? NULL : slot;
 
 	tap->row_is_void = false;
 	if (node->ps_ProjInfo != NULL)
@@ -101,12 +101,13 @@ is_filtering_scan(PlanState *node)
 }
 
 static Tap *
-tap_node(Meter *meter, PlanState *node)
+tap_node(Meter *meter, PlanState *node, bool is_source)
 {
 	Tap		   *tap = palloc0(sizeof(Tap));
 
 	tap->meter = meter;
 	tap->node = node;
+	tap->step = is_source;
 	tap->next_row = node->ExecProcNodeReal;
 	ExecSetExecProcNode(node, next_metered_row);
 
@@ -167,7 +168,8 @@ install_meter(PlanState *walk)
 {
 	Meter	   *meter = palloc0(sizeof(Meter));
 	List	   *nodes = list_make1(walk);
-	List	   *sources = NIL;
+	List	   *taps = NIL;
+	int			last = 0;
 	ListCell   *lc;
 
 	meter->walk = walk;
@@ -177,14 +179,13 @@ install_meter(PlanState *walk)
 		List	   *children = streamed_children(node);
 
 		nodes = list_concat(nodes, children);
-		if (children == NIL)
-			sources = lappend(sources, node);
-		meter->ntaps = Max(meter->ntaps, tap_number(meter, node) + 1);
+		taps = lappend(taps, tap_node(meter, node, children == NIL));
+		last = Max(last, tap_number(meter, node));
 	}
 
-	meter->taps = palloc0(meter->ntaps * sizeof(Tap *));
-	foreach(lc, sources)
-		meter->taps[tap_number(meter, lfirst(lc))] = tap_node(meter, lfirst(lc));
+	meter->taps = palloc0((last + 1) * sizeof(Tap *));
+	foreach(lc, taps)
+		meter->taps[tap_number(meter, ((Tap *) lfirst(lc))->node)] = lfirst(lc);
 	return meter;
 }
 
@@ -200,7 +201,7 @@ steps_left(const Meter *meter)
 	return Max(meter->left, 0);
 }
 
-/* The walk's next row. If the meter ran out, that row and the walk's end mean nothing. */
+/* The walk's next row. Its end means nothing if the meter ran out. */
 TupleTableSlot *
 fetch_metered(Meter *meter, bool *ran_out)
 {

@@ -147,16 +147,20 @@ next_row(ScanState *node)
 	return ExecClearTuple(result);
 }
 
-static bool
-recheck_row(ScanState *node, TupleTableSlot *slot)
-{
-	return true;
-}
-
+/* Not ExecScan, which would skip the children when a changed row is checked again */
 static TupleTableSlot *
 execute_scan(CustomScanState *node)
 {
-	return ExecScan(&node->ss, next_row, recheck_row);
+	TupleTableSlot *slot = next_row(&node->ss);
+	ProjectionInfo *projection = node->ss.ps.ps_ProjInfo;
+
+	if (TupIsNull(slot))
+		return NULL;
+	if (projection == NULL)
+		return slot;
+	ResetExprContext(projection->pi_exprContext);
+	projection->pi_exprContext->ecxt_scantuple = slot;
+	return ExecProject(projection);
 }
 
 static void

@@ -8,7 +8,9 @@
 #include "postgres.h"
 
 #include "access/transam.h"
+#include "catalog/dependency.h"
 #include "catalog/pg_class.h"
+#include "commands/extension.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
@@ -37,12 +39,20 @@ static const Oid total_functions[] = {
 static bool level_may_fail(PlannerInfo *root, bool params_vary);
 
 static bool
+is_unaccent(Oid function)
+{
+	Oid			extension = function < FirstNormalObjectId ? InvalidOid : getExtensionOfObject(ProcedureRelationId, function);
+
+	return OidIsValid(extension) && extension == get_extension_oid("unaccent", true);
+}
+
+static bool
 function_may_fail(Oid function, void *context)
 {
 	for (int i = 0; i < lengthof(total_functions); i++)
 		if (function == total_functions[i])
 			return false;
-	return !get_func_leakproof(function);
+	return !get_func_leakproof(function) && !is_unaccent(function);
 }
 
 static bool

@@ -25,7 +25,7 @@ patterns_among(PlannerInfo *root, RelOptInfo *rel, List *clauses)
 	{
 		RestrictInfo *rinfo = lfirst(lc);
 
-		if (!searches_carded_text(root, rel, (Node *) rinfo))
+		if (!searches_carded_column(root, rel, (Node *) rinfo))
 			continue;
 		if (rel->baserestrict_min_security < rinfo->security_level || contains_param((Node *) rinfo->clause, NULL) ||
 			bms_membership(rinfo->clause_relids) == BMS_MULTIPLE)

@@ -4,7 +4,7 @@
  * For a page of results the planner has two kinds of plan. A walk reads rows in
  * order until the page is full, which is quick unless the matches are rare or
  * far along. Its fallback finds all matches and sorts them. No estimate settles
- * which is better, so the walk runs first, for about as long as the fallback
+ * which is better, so the walk runs first, for nearly as long as the fallback
  * would take, and then gives way.
  */
 #include "postgres.h"
@@ -23,25 +23,7 @@
 #include "walk/internal.h"
 #include "walk/walk.h"
 
-/* The two plans of a page, both still without their LIMIT */
-typedef struct PagePlans
-{
-	Path	   *walk;
-	Path	   *fallback;
-	Patterns	patterns;
-	double		fraction;		/* of all rows, that the page is expected to take */
-	double		steps;
-} PagePlans;
-
-typedef enum Choice
-{
-	CHOICE_AS_PLANNED,
-	CHOICE_BUDGET,
-	CHOICE_FALLBACK
-} Choice;
-
 static bool sscard_budgets = true;
-static int	sscard_debug_budget = -1;
 static create_upper_paths_hook_type previous_hook;
 
 static Path *
@@ -54,61 +36,6 @@ cheapest_path(List *paths, double fraction)
 		if (best == NULL || compare_fractional_path_costs(lfirst(lc), best, fraction) < 0)
 			best = lfirst(lc);
 	return best;
-}
-
-/* The paths that do most of their work where a meter can stop them */
-static List *
-find_walks(PlannerInfo *root, List *paths, Path *fallback)
-{
-	List	   *walks = NIL;
-	ListCell   *lc;
-
-	foreach(lc, paths)
-	{
-		Path	   *path = lfirst(lc);
-		Work		work;
-
-		if (path == fallback || path->param_info != NULL || count_disabled(path) > count_disabled(fallback) ||
-			!equal(path->pathtarget->exprs, fallback->pathtarget->exprs))
-			continue;
-		work = estimate_work(root, path);
-		if (work.run > work.startup)
-			walks = lappend(walks, path);
-	}
-	return walks;
-}
-
-/*
- * Sets the page's budget. Where the pattern is unknown, so is the work that
- * grows with the matches: a rarer word shortens it as much as it lengthens the
- * walk. The two meet at their geometric mean, whatever the planner guessed.
- */
-static Choice
-choose(PlannerInfo *root, PagePlans *page, Path *planned)
-{
-	Work		walk = estimate_work(root, page->walk);
-	Work		fallback = estimate_work(root, page->fallback);
-	Cost		sorting = fallback.startup + fallback.run;
-	Cost		expected = page->fraction * walk.run;
-	Cost		allowance = sorting;
-
-	if (page->patterns == PATTERNS_UNKNOWN)
-		allowance = fallback.fixed + sqrt(Max(sorting - fallback.fixed, 0) * expected);
-	allowance -= walk.startup;
-	page->steps = ceil(allowance * walk.steps / walk.run);
-
-	if (sscard_debug_budget >= 0)
-	{
-		page->steps = sscard_debug_budget;
-		return CHOICE_BUDGET;
-	}
-	if (planned == page->fallback && page->patterns == PATTERNS_KNOWN)
-		return CHOICE_AS_PLANNED;
-
-	/* A switch cannot pay if the rest of the walk is shorter than the fallback */
-	if (walk.run - allowance <= sorting && planned != page->fallback)
-		return CHOICE_AS_PLANNED;
-	return allowance > 0 ? CHOICE_BUDGET : CHOICE_FALLBACK;
 }
 
 static Path *
@@ -135,9 +62,9 @@ with_safe_outputs(PlannerInfo *root, Path *fallback)
 
 	if (cannot_fail(root, (Node *) outputs->exprs))
 		return fallback;
-	if (query->hasAggs || query->groupClause != NIL || query->distinctClause != NIL || root->hasHavingQual)
+	if (query->sortClause == NIL || query->hasAggs || query->groupClause != NIL || query->distinctClause != NIL || root->hasHavingQual)
 		return NULL;
-	if (query->sortClause == NIL || cannot_fail(root, (Node *) root->upper_targets[UPPERREL_WINDOW]->exprs))
+	if (cannot_fail(root, (Node *) root->upper_targets[UPPERREL_WINDOW]->exprs))
 		return fallback;
 	if (scan == NULL || !IsA(scan, ProjectionPath))
 		return NULL;
@@ -157,10 +84,9 @@ with_safe_outputs(PlannerInfo *root, Path *fallback)
 static Choice
 plan_page(PlannerInfo *root, PagePlans *page, List *paths, Path *planned)
 {
-	Choice		choice;
+	Choice		choice = choose_plan(root, page, paths, planned);
 
-	page->walk = cheapest_path(find_walks(root, paths, page->fallback), page->fraction);
-	if (page->walk == NULL || (choice = choose(root, page, planned)) == CHOICE_AS_PLANNED || !may_plan_twice(root))
+	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root))
 		return CHOICE_AS_PLANNED;
 	page->fallback = with_safe_outputs(root, page->fallback);
 	return page->fallback == NULL ? CHOICE_AS_PLANNED : choice;
@@ -199,7 +125,7 @@ budget_page(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, const Final
 	if (choice == CHOICE_AS_PLANNED)
 		return;
 
-	path = limit_path(root, final, page.fallback, limit);
+	path = limit_path(root, final, choice == CHOICE_WALK ? page.walk : page.fallback, limit);
 	if (choice == CHOICE_BUDGET)
 		path = create_budget_path(final, limit_path(root, final, page.walk, limit), path, page.steps,
 								  limit->count_est != 0 ? INFINITY : wanted);

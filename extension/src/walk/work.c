@@ -11,6 +11,7 @@
 #include <math.h>
 
 #include "access/amapi.h"
+#include "catalog/pg_am.h"
 #include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -22,6 +23,7 @@
 #define INDEX_ENTRY_PRICE (15 * cpu_operator_cost)
 #define DESCENT_PRICE (150 * cpu_operator_cost)
 #define PAGE_PRICE (100 * cpu_operator_cost)
+#define POSTINGS_PRICE (40 * cpu_operator_cost) /* for each page of an inverted index; a search decodes about 1% */
 #define JOIN_ROW_PRICE (15 * cpu_operator_cost)
 
 static Cost
@@ -30,12 +32,41 @@ whole(Work work)
 	return work.startup + work.run;
 }
 
+/*
+ * The price of the restrictions on one of `rows` rows read. Matches come last,
+ * so of the rows read they see only as many as pass the other restrictions.
+ */
+static Cost
+filter_price(PlannerInfo *root, Path *path, double rows)
+{
+	RelOptInfo *rel = path->parent;
+	List	   *others = NIL;
+	Cost		price = 0;
+	Cost		matching = 0;
+	double		matched = rel->tuples;
+	ListCell   *lc;
+
+	foreach(lc, rel->baserestrictinfo)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+		Cost		surcharge = whole_surcharge(root, rel, (Node *) rinfo->clause);
+
+		price += rinfo->eval_cost.per_tuple;
+		matching += surcharge;
+		if (surcharge <= 0)
+			others = lappend(others, rinfo);
+	}
+	if (matching > 0 && others != NIL)
+		matched *= clauselist_selectivity(root, others, 0, JOIN_INNER, NULL);
+	return price + matching * Min(matched / Max(path->param_info == NULL ? rows : rel->tuples, 1), 1);
+}
+
 /* One process's part of a scan, which reads so many rows from so many pages */
 static Work
-scan_work(Path *path, double rows, double pages, Cost index_work, bool is_fixed)
+scan_work(PlannerInfo *root, Path *path, double rows, double pages, Cost index_work, bool is_fixed)
 {
 	double		processes = path->parallel_aware ? path->parallel_workers + 0.5 : 1;
-	Cost		run = (index_work + pages * PAGE_PRICE + rows * (ROW_PRICE + path->parent->baserestrictcost.per_tuple)) / processes;
+	Cost		run = (index_work + pages * PAGE_PRICE + rows * (ROW_PRICE + filter_price(root, path, rows))) / processes;
 
 	return (Work) {.run = run,.fixed = is_fixed ? run : 0,.steps = rows + 1};
 }
@@ -51,12 +82,15 @@ index_scan_work(PlannerInfo *root, IndexPath *path)
 	double		correlation;
 	double		index_pages;
 	double		pages;
+	Work		work;
 
 	((amcostestimate_function) path->indexinfo->amcostestimate) (root, path, 1, &startup, &total, &selectivity, &correlation, &index_pages);
 	pages = rows + correlation * correlation * (ceil(path->indexselectivity * rel->pages) - rows);
 	if (path->path.pathtype == T_IndexOnlyScan)
 		pages *= 1 - rel->allvisfrac;
-	return scan_work(&path->path, rows, pages, DESCENT_PRICE + rows * INDEX_ENTRY_PRICE, path->indexclauses == NIL);
+	work = scan_work(root, &path->path, rows, pages, rows * INDEX_ENTRY_PRICE, path->indexclauses == NIL);
+	work.startup = DESCENT_PRICE;
+	return work;
 }
 
 static Cost
@@ -67,7 +101,12 @@ bitmap_work(Path *path)
 	ListCell   *lc;
 
 	if (IsA(path, IndexPath))
-		return DESCENT_PRICE + ((IndexPath *) path)->indexselectivity * path->parent->tuples * INDEX_ENTRY_PRICE;
+	{
+		IndexOptInfo *index = ((IndexPath *) path)->indexinfo;
+
+		return (index->relam == GIN_AM_OID ? index->pages * POSTINGS_PRICE : 0) +
+			DESCENT_PRICE + ((IndexPath *) path)->indexselectivity * path->parent->tuples * INDEX_ENTRY_PRICE;
+	}
 
 	parts = IsA(path, BitmapAndPath) ? ((BitmapAndPath *) path)->bitmapquals : ((BitmapOrPath *) path)->bitmapquals;
 	foreach(lc, parts)
@@ -80,7 +119,7 @@ bitmap_scan_work(PlannerInfo *root, BitmapHeapPath *path)
 {
 	double		rows;
 	double		pages = compute_bitmap_pages(root, path->path.parent, path->bitmapqual, 1, NULL, &rows);
-	Work		work = scan_work(&path->path, rows, pages, 0, false);
+	Work		work = scan_work(root, &path->path, rows, pages, 0, false);
 
 	work.startup = bitmap_work(path->bitmapqual);
 	return work;
@@ -141,9 +180,18 @@ join_work(PlannerInfo *root, JoinPath *path)
 	if (IsA(path, NestPath))
 	{
 		pairs = outer_path->rows * inner_path->rows;
-		inner.steps *= outer_path->rows;
-		if (!IsA(inner_path, MaterialPath))
-			inner = (Work) {.run = whole(inner) * outer_path->rows,.fixed = inner.fixed,.steps = inner.steps};
+		if (IsA(inner_path, MaterialPath))
+			inner.steps *= outer_path->rows;
+		else
+		{
+			/* The join's estimate may know the fan-out of these rows, where the inner's is an average */
+			double		share = path->jointype == JOIN_INNER && path->joinrestrictinfo == NIL ? path->path.rows / pairs : 1;
+
+			pairs *= share;
+			inner.run = outer_path->rows * (inner.startup + inner.run * share);
+			inner.steps = outer_path->rows * (1 + (inner.steps - 1) * share);
+			inner.startup = 0;
+		}
 	}
 	else if (IsA(path, MergePath))
 	{
@@ -171,7 +219,7 @@ estimate_work(PlannerInfo *root, Path *path)
 	switch (path->pathtype)
 	{
 		case T_SeqScan:
-			return scan_work(path, path->parent->tuples, path->parent->pages, 0, true);
+			return scan_work(root, path, path->parent->tuples, path->parent->pages, 0, true);
 		case T_IndexScan:
 		case T_IndexOnlyScan:
 			return index_scan_work(root, (IndexPath *) path);
