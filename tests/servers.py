@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 
@@ -22,6 +23,13 @@ from tests.releases import install_0_1_0
 # Valgrind's client requests cost next to nothing, so one build serves for both.
 ASSERTIONS = ("--enable-cassert", "CFLAGS=-Og -g1", "CPPFLAGS=-DUSE_VALGRIND")
 LIBC_LOCALES = ("de_DE.UTF-8", "el_GR.UTF-8", "tr_TR.UTF-8", "de_DE.ISO-8859-1")
+
+_cleaner = ThreadPoolExecutor(1)
+
+
+def discard(folder):
+    """Delete a folder in the background: some disks take many seconds over a server's files."""
+    _cleaner.submit(shutil.rmtree, folder)
 
 
 class Server(Sandbox):
@@ -56,7 +64,7 @@ class Server(Sandbox):
         if self.is_running():
             self.stop_server("immediate")
         self.stop()
-        shutil.rmtree(self.folder)
+        discard(self.folder)
 
     def process_options(self):
         options = super().process_options()

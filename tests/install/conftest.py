@@ -1,6 +1,5 @@
 import os
 import pwd
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -8,13 +7,14 @@ import pytest
 
 from sscard.admin.host.programs import succeeds
 from tests.install.helpers import SSCARD
+from tests.servers import discard
 
 
 @pytest.fixture
 def scratch(tmp_path):
     """Removed at once, unlike tmp_path: each sandbox takes over 100 MB."""
     yield tmp_path
-    shutil.rmtree(tmp_path)
+    discard(tmp_path)
 
 
 @pytest.fixture

@@ -39,7 +39,8 @@ def test_the_demo_and_its_explain(scratch):
         assert box["dsn"] in shown
 
         example = examples("sql")[0]
-        _, before, after = psql(box, f"CALL sscard.drop('orders');\n{example}").split("Limit")
+        plans = psql(box, f"CALL sscard.drop('orders');\n{example}")
+        _, before, after = re.split(r"(?m)^(?=\w.*\(cost=)", plans)
     for node, rows in re.findall(r"->  (.*?)  \((rows=\d+)\)", example.split("CALL")[1]):
         assert re.search(f"{node}  .* {rows} ", after)
         assert f" {rows} " not in before
