@@ -22,33 +22,36 @@ apply_negation(const Search *search, double rows)
 }
 
 static bool
-ask_kernel(const Image *image, const char *like, double *rows)
+ask_kernel(Counter *counter, const char *like, double *rows)
 {
-	const Reader *reader;
-
 	if (sscard_always_python || (like = to_card_encoding(like)) == NULL || strlen(like) > MAX_DIRECT_BYTES)
 		return false;
-	reader = image_reader(image);
-	return reader != NULL && reader_count(reader, like, strlen(like), rows);
+	if (counter->reader == NULL)
+		counter->reader = image_reader(counter->image);
+	return counter->reader != NULL && reader_count(counter->reader, like, strlen(like), rows);
 }
 
 static bool
-ask_kernel_or_python(const Image *image, const char *like, double *rows)
+ask_kernel_or_python(Counter *counter, const char *like, double *rows)
 {
-	return ask_kernel(image, like, rows) || ask_python(image, list_make1((char *) like), NIL, rows);
+	if (ask_kernel(counter, like, rows))
+		return true;
+	counter->reader = NULL;
+	return ask_python(counter->image, list_make1((char *) like), NIL, rows);
 }
 
 /* One plain literal, or a list of whole values, of which a row equals one at most */
 static bool
-count_literals(const Search *search, bool (*ask) (const Image *, const char *, double *), double *rows)
+count_literals(const Search *search, bool (*ask) (Counter *, const char *, double *), double *rows)
 {
 	const Image *image = search->match->image;
+	Counter		counter = {image};
 	List	   *counted = NIL;
 	ListCell   *lc;
 
 	if (search->required != NIL)
 		return search->forbidden == NIL && list_length(search->required) == 1 &&
-			shape_of_like(linitial(search->required)) != LIKE_WILD && ask(image, linitial(search->required), rows);
+			shape_of_like(linitial(search->required)) != LIKE_WILD && ask(&counter, linitial(search->required), rows);
 
 	foreach(lc, search->forbidden)
 		if (shape_of_like(lfirst(lc)) > (list_length(search->forbidden) == 1 ? LIKE_PLAIN : LIKE_WHOLE))
@@ -61,7 +64,7 @@ count_literals(const Search *search, bool (*ask) (const Image *, const char *, d
 
 		if (has_like(counted, lfirst(lc)))
 			continue;
-		if (!ask(image, lfirst(lc), &fitting))
+		if (!ask(&counter, lfirst(lc), &fitting))
 			return false;
 		*rows = Max(*rows - fitting, 0);
 		counted = lappend(counted, lfirst(lc));
@@ -92,17 +95,18 @@ ask_rows(const Search *search, double *rows)
 
 /* Within try_step. What cannot be counted may be in every row. */
 double
-count_piece(const Image *image, Piece piece)
+count_piece(Counter *counter, Piece piece)
 {
 	double		rows;
 
-	return ask_kernel_or_python(image, piece_as_like(piece), &rows) ? rows : image->rows - image->nulls;
+	return ask_kernel_or_python(counter, piece_as_like(piece), &rows) ? rows : counter->image->rows - counter->image->nulls;
 }
 
 /* As if the pieces fell independently. Each further one must come later, or after _, in one certain place. */
 static double
-guess_share(const Image *image, const char *like)
+guess_share(Counter *counter, const char *like)
 {
+	const Image *image = counter->image;
 	List	   *pieces = split_like(like);
 	double		in_place = strchr(like, '_') == NULL ? 0.5 : 1 / Max(image->mean_length, 2);
 	double		share = 1;
@@ -110,7 +114,7 @@ guess_share(const Image *image, const char *like)
 
 	foreach(lc, pieces)
 	{
-		share *= count_piece(image, *(Piece *) lfirst(lc)) / Max(image->rows - image->nulls, 1);
+		share *= count_piece(counter, *(Piece *) lfirst(lc)) / Max(image->rows - image->nulls, 1);
 		if (foreach_current_index(lc) > 0)
 			share *= in_place;
 		if (share < 1e-12)
@@ -124,12 +128,13 @@ double
 count_roughly(const Search *search)
 {
 	const Image *image = search->match->image;
+	Counter		counter = {image};
 	double		rows = image->rows - image->nulls;
 	ListCell   *lc;
 
 	foreach(lc, search->required)
-		rows *= guess_share(image, lfirst(lc));
+		rows *= guess_share(&counter, lfirst(lc));
 	foreach(lc, search->forbidden)
-		rows *= 1 - guess_share(image, lfirst(lc));
+		rows *= 1 - guess_share(&counter, lfirst(lc));
 	return apply_negation(search, rows);
 }

@@ -14,6 +14,13 @@ typedef struct Drift
 	double		lost_rows;		/* at most this many were deleted or updated */
 } Drift;
 
+/* For many counts in a row. Not to be kept across anything that can plan a query. */
+typedef struct Counter
+{
+	const Image *image;
+	const struct Reader *reader;
+} Counter;
+
 typedef struct Estimate
 {
 	Node	   *clause;			/* that the stock selectivity is of */
@@ -46,7 +53,7 @@ extern bool count_within_budget(PlannerInfo *root, RelOptInfo *rel, const Search
 /* count.c */
 extern bool count_directly(const Search *search, double *rows);
 extern bool ask_rows(const Search *search, double *rows);
-extern double count_piece(const Image *image, Piece piece);
+extern double count_piece(Counter *counter, Piece piece);
 extern double count_roughly(const Search *search);
 
 /* drift.c */

@@ -21,6 +21,7 @@ typedef struct Spelling
 {
 	Source	   *source;
 	Piece		piece;
+	Counter		counter;
 	int			counts;
 	List	   *leads;
 } Spelling;
@@ -51,10 +52,10 @@ total_rows(List *leads)
 }
 
 static bool
-is_in_card(const Source *source, Respelling *respelling)
+is_in_card(Counter *counter, Respelling *respelling)
 {
 	if (respelling->rows < 0)
-		respelling->rows = count_piece(source->match.image, (Piece) {respelling->from});
+		respelling->rows = count_piece(counter, (Piece) {respelling->from});
 	return respelling->rows > 0;
 }
 
@@ -64,7 +65,7 @@ spell_rest(Spelling *spelling, const char *start, const char *rest, bool may_ins
 {
 	Source	   *source = spelling->source;
 	Piece		piece = {start, spelling->piece.at_start, spelling->piece.at_end && *rest == '\0'};
-	double		rows = *start == '\0' && *rest != '\0' ? 1 : count_piece(source->match.image, piece);
+	double		rows = *start == '\0' && *rest != '\0' ? 1 : count_piece(&spelling->counter, piece);
 	int			length = pg_encoding_mblen_bounded(GetDatabaseEncoding(), rest);
 	ListCell   *lc;
 
@@ -86,7 +87,7 @@ spell_rest(Spelling *spelling, const char *start, const char *rest, bool may_ins
 		const char *to = respelling->to;
 
 		if ((*to == '\0' ? may_insert : *to == *rest && strncmp(to, rest, strlen(to)) == 0) &&
-			is_in_card(source, respelling) && ++spelling->counts <= MAX_COUNTS)
+			is_in_card(&spelling->counter, respelling) && ++spelling->counts <= MAX_COUNTS)
 			spell_rest(spelling, psprintf("%s%s", start, respelling->from), rest + strlen(to), *to != '\0');
 	}
 }
@@ -95,7 +96,7 @@ spell_rest(Spelling *spelling, const char *start, const char *rest, bool may_ins
 static List *
 leads_for_piece(Source *source, Piece piece)
 {
-	Spelling	spelling = {source, piece};
+	Spelling	spelling = {source, piece, {source->match.image}};
 
 	if (source->effect.respellings == NIL || strlen(piece.text) > MAX_RESPELLED_BYTES)
 		spell_rest(&spelling, piece.text, "", false);
