@@ -106,7 +106,7 @@ ask_sample(void *arg)
 	Estimate   *estimate = request->estimate;
 	double		rows;
 	Match	   *match = estimate_wrapped(request->root, request->rel, request->predicate, request->cards, (Const *) request->pattern,
-										 estimate->stock, &rows, &estimate->reason);
+										 estimate, &rows);
 
 	if (match != NULL)
 		set_card_rows(request, match, rows);

@@ -33,7 +33,7 @@ typedef struct Estimate
 	Match	   *match;			/* that card, or the one that led to a sample of them */
 	Match	   *lead_match;		/* for a search judged on a sample, where most of its rows were found */
 	const char *lead;
-	const char *reason;			/* why none did */
+	const char *reason;			/* why there is no estimate */
 } Estimate;
 
 /* What sscard.explain says of one predicate */

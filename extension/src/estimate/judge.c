@@ -9,14 +9,7 @@
 
 #include <math.h>
 
-#include "catalog/pg_collation.h"
 #include "nodes/makefuncs.h"
-#include "nodes/nodeFuncs.h"
-#include "optimizer/optimizer.h"
-#include "rewrite/rewriteManip.h"
-#include "utils/builtins.h"
-#include "utils/fmgroids.h"
-#include "utils/lsyscache.h"
 
 #include "estimate/leads.h"
 #include "sample/sample.h"
@@ -40,32 +33,9 @@ typedef struct Hearing
 	List	   *conditions;		/* that a row is a match, and in no lead so far */
 	int			passed;
 	int			unheard;		/* leads that gave no sample */
+	Lead	   *best;			/* the one that held the most matches */
+	double		best_rows;
 } Hearing;
-
-static Node *
-make_call(Oid function, Oid type, List *args, Oid collation)
-{
-	return (Node *) makeFuncExpr(function, type, args, type == TEXTOID ? collation : InvalidOid, collation, COERCE_EXPLICIT_CALL);
-}
-
-static Node *
-make_outside_of(const Lead *lead, Index varno)
-{
-	const Match *match = &lead->source->match;
-	Node	   *text = copyObject(match->card.expression);
-	Const	   *like = makeConst(TEXTOID, -1, C_COLLATION_OID, -1, CStringGetTextDatum(lead->like), false, false);
-	BooleanTest *test = makeNode(BooleanTest);
-
-	ChangeVarNodes(text, 1, varno, 0);
-	if (get_typlen(exprType(text)) == NAMEDATALEN)
-		text = make_call(F_TEXT_NAME, TEXTOID, list_make1(text), C_COLLATION_OID);
-	if (match->image != &match->card.images[FOLD_NONE])
-		text = make_call(F_LOWER_TEXT, TEXTOID, list_make1(text), match->card.collation);
-	test->arg = (Expr *) make_call(F_TEXTLIKE, BOOLOID, list_make2(text, like), C_COLLATION_OID);
-	test->booltesttype = IS_NOT_TRUE;
-	test->location = -1;
-	return (Node *) test;
-}
 
 /* That the operand fits the pattern, whichever way round the clause asks */
 static List *
@@ -121,15 +91,19 @@ hear_leads(Hearing *hearing, List *leads, double guess)
 		Lead	   *lead = lfirst(lc);
 		int			affordable = affordable_rows(hearing->root, hearing->rel, &reason);
 		Tally		tally;
+		bool		heard;
+		double		matches;
 
-		if (hear(hearing, lead, ceil(affordable * Max(lead->rows / total, 0.1)), false, &tally))
-			rows += lead->rows * settle_share(&tally, guess);
-		else
+		heard = hear(hearing, lead, ceil(affordable * Max(lead->rows / total, 0.1)), false, &tally);
+		matches = lead->rows * (heard ? settle_share(&tally, guess) : guess);
+		rows += matches;
+		hearing->unheard += !heard;
+		if (heard && matches > hearing->best_rows)
 		{
-			rows += lead->rows * guess;
-			hearing->unheard++;
+			hearing->best = lead;
+			hearing->best_rows = matches;
 		}
-		hearing->conditions = lappend(hearing->conditions, make_outside_of(lead, hearing->rel->relid));
+		hearing->conditions = lappend(hearing->conditions, lacks_literal(&lead->source->match, lead->like, hearing->rel->relid));
 	}
 	return rows;
 }
@@ -184,7 +158,7 @@ count_likes(PlannerInfo *root, RelOptInfo *rel, const Case *search)
  * of the first source's card. Returns false if it knows no more than `stock`.
  */
 bool
-judge_rows(PlannerInfo *root, RelOptInfo *rel, const Case *search, double stock, double *rows)
+judge_rows(PlannerInfo *root, RelOptInfo *rel, Case *search, double stock, double *rows)
 {
 	Hearing		hearing = {root, rel, make_match_conditions(search->predicate)};
 	Source	   *first = linitial(search->sources);
@@ -216,5 +190,6 @@ judge_rows(PlannerInfo *root, RelOptInfo *rel, const Case *search, double stock,
 	}
 
 	*rows = fmin(*rows + rest, table_rows);
+	search->best_lead = hearing.best;
 	return heard_rest || !leads.incomplete;
 }

@@ -55,6 +55,7 @@ typedef struct Case
 	Reading		reading;
 	List	   *sources;
 	bool		keeps_text;		/* all of the operand's text comes from them, little changed */
+	Lead	   *best_lead;		/* where the most matches were found, if anywhere */
 } Case;
 
 /* effect.c */
@@ -63,7 +64,7 @@ extern bool is_string_type(Oid type);
 extern Effect learn_effect(PlannerInfo *root, Node *operand, const Card *card, bool ignore_case);
 
 /* judge.c */
-extern bool judge_rows(PlannerInfo *root, RelOptInfo *rel, const Case *search, double stock, double *rows);
+extern bool judge_rows(PlannerInfo *root, RelOptInfo *rel, Case *search, double stock, double *rows);
 
 /* leads.c */
 extern List *fold_for_source(const Source *source, List *likes);
@@ -72,6 +73,6 @@ extern Leads find_leads(List *sources, Node *operand, const Reading *reading);
 
 /* wrapped.c */
 extern Match *estimate_wrapped(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, List *cards, const Const *pattern,
-							   Selectivity stock, double *rows, const char **reason);
+							   Estimate *estimate, double *rows);
 
 #endif

@@ -136,7 +136,7 @@ share_not_null(List *sources)
  */
 Match *
 estimate_wrapped(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, List *cards, const Const *pattern,
-				 Selectivity stock, double *rows, const char **reason)
+				 Estimate *estimate, double *rows)
 {
 	Case		search = {predicate, as_card_expression(predicate->operand, rel->relid)};
 	const char *refusal = prepare_case(root, rel, cards, pattern, &search);
@@ -144,20 +144,26 @@ estimate_wrapped(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate,
 	Match	   *match;
 	double		not_null;
 	double		nulls;
+	double		stock;
 
 	if (refusal != NULL)
 	{
-		*reason = refusal;
+		estimate->reason = refusal;
 		return NULL;
 	}
 
 	match = &((Source *) linitial(search.sources))->match;
 	not_null = match->image->rows * share_not_null(search.sources);
 	nulls = predicate->accepts_null ? match->image->rows - not_null : 0;
-	stock = stock * match->image->rows - nulls;
+	stock = estimate->stock * match->image->rows - nulls;
 	if (!judge_rows(root, rel, &search, Max(negated ? not_null - stock : stock, 0), rows))
 		return NULL;
 
+	if (search.best_lead != NULL && !negated && !predicate->accepts_null)
+	{
+		estimate->lead_match = &search.best_lead->source->match;
+		estimate->lead = search.best_lead->like;
+	}
 	*rows = Max(negated ? not_null - *rows : *rows, 0) + nulls;
 	return match;
 }
