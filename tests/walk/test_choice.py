@@ -51,6 +51,8 @@ def test_a_setting_turns_budgets_off(posts, name):
         f"SELECT id, generate_series(1, 2) {EMBER} {NEWEST}",
         f"SELECT id, row_number() OVER (ORDER BY id DESC) {EMBER} {NEWEST}",
         "SELECT id FROM post WHERE body ILIKE '%plain%' ORDER BY id LIMIT 10000000",
+        f"""SELECT (pair).f1 FROM post, LATERAL (SELECT (id, 1) pair FROM reply LIMIT 1) s
+            WHERE body ILIKE '%ember%' {NEWEST}""",
         f"DECLARE page SCROLL CURSOR FOR {PAGE}",
         f"DECLARE page CURSOR FOR {PAGE}",
     ],

@@ -243,7 +243,16 @@ scans_repeat(PlannerInfo *root)
 	return true;
 }
 
-/* The caller sees to the outputs */
+/* EXPLAIN looks for the fields of a subquery's record in the scan of it, and cannot look through a custom scan */
+static bool
+contains_record(Node *node, void *context)
+{
+	if (node != NULL && IsA(node, Var))
+		return ((Var *) node)->vartype == RECORDOID;
+	return expression_tree_walker(node, contains_record, context);
+}
+
+/* Whether the outputs may fail is for the caller to see */
 bool
 may_plan_twice(PlannerInfo *root)
 {
@@ -251,7 +260,7 @@ may_plan_twice(PlannerInfo *root)
 	ListCell   *lc;
 
 	if (query->hasTargetSRFs || query->hasWindowFuncs || query->groupingSets != NIL || query->setOperations != NULL ||
-		has_side_effects(root) || !scans_repeat(root))
+		contains_record((Node *) root->processed_tlist, NULL) || has_side_effects(root) || !scans_repeat(root))
 		return false;
 	foreach(lc, root->glob->subroots)
 		if (lfirst(lc) != NULL && has_side_effects(lfirst(lc)))
