@@ -1,10 +1,10 @@
 // Usage: sdsl PASSES TEXT PATTERNS...
 //
-// Builds sdsl-lite's FM-index of the file TEXT and prints its bytes and seconds. Then, for each
+// Builds sdsl-lite's FM-index of the file TEXT and prints its bytes and CPU seconds. Then, for each
 // file of NUL-terminated patterns, prints the seconds of the fastest pass and every count.
 
 #include <algorithm>
-#include <chrono>
+#include <ctime>
 #include <fstream>
 #include <iostream>
 #include <string>
@@ -18,9 +18,9 @@ using Index = sdsl::csa_wt<sdsl::wt_huff<sdsl::hyb_vector<>>, NO_SAMPLES, NO_SAM
 
 template <typename Action> static double seconds(Action action)
 {
-    auto start = std::chrono::steady_clock::now();
+    std::clock_t start = std::clock();
     action();
-    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    return double(std::clock() - start) / CLOCKS_PER_SEC;
 }
 
 static std::vector<std::string> read_strings(const char *path)
