@@ -29,6 +29,8 @@ class Sum:
         """Rows, low and high, or None if the glob has an inner wildcard."""
     def count_each(self, globs: list[bytes], /) -> list[float | None]:
         """`count`'s rows for each glob."""
+    def count_likes(self, patterns: list[str], /) -> list[float | None]:
+        """The same for LIKE patterns, with None for all but sound literals."""
     def total(self, counts: list[tuple[float, float, float]], /) -> _Estimate:
         """The column's rows, low and high, from those of each part."""
 

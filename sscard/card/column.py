@@ -46,6 +46,10 @@ class Column:
         """`count`'s estimate, where one call of the kernel gives it: the planner's quick way."""
         return self._sum.count_each([glob])[0]
 
+    def count_literal_likes(self, patterns: list[str]) -> list[float | None]:
+        """The same for LIKE patterns, which the kernel reads itself."""
+        return self._sum.count_likes(patterns)
+
     def count_each(self, globs: list[bytes]) -> list[float]:
         """The estimates that `count` gives for each glob alone."""
         return [

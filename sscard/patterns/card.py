@@ -6,8 +6,9 @@ import os
 
 from ..card import file, options
 from ..card.column import Column
+from ..card.globs import fold
 from ..errors import BuildError, PatternError
-from .like import to_glob, to_globs
+from .like import to_glob
 
 # Backends import this module, and `typing` would double their first estimate's time.
 TYPE_CHECKING = False
@@ -85,7 +86,13 @@ class Card:
         if isinstance(patterns, str):
             raise PatternError("estimate_many takes several patterns; for one, call estimate")
         column = column_of(self)
-        return column.count_each(to_globs(list(patterns), column.options.fold_case))
+        likes = list(patterns)
+        if column.options.fold_case:
+            likes = [fold(like) if isinstance(like, str) else like for like in likes]
+        return [
+            column.count([to_glob(like)])[0] if rows is None else rows
+            for like, rows in zip(likes, column.count_literal_likes(likes), strict=True)
+        ]
 
     def insert(self, rows: Iterable[str | None]) -> None:
         """Add rows."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..card.globs import ANY_RUN, implies, is_literal
 from .card import Card, column_of
-from .like import to_globs
+from .like import to_glob
 
 # Comparing every pair of more patterns than this would take too long.
 _MAX_COMPARED = 24
@@ -36,7 +36,8 @@ def estimate_any(card: Card, patterns: list[str]) -> float:
 
 
 def _distinct(card: Card, patterns: list[str]) -> list[bytes]:
-    return list(dict.fromkeys(to_globs(patterns, column_of(card).options.fold_case)))
+    fold_case = column_of(card).options.fold_case
+    return list(dict.fromkeys(to_glob(pattern, fold_case=fold_case) for pattern in patterns))
 
 
 def _pruned(globs: list[bytes], keep_narrow: bool) -> list[bytes]:

@@ -38,19 +38,6 @@ def to_glob(pattern: str, escape: str = "\\", fold_case: bool = False) -> bytes:
     return glob
 
 
-def to_globs(patterns: list[str], fold_case: bool) -> list[bytes]:
-    """`to_glob` for each pattern; where none needs special care, all in one pass."""
-    try:
-        joined = "\0".join(patterns)
-    except TypeError:
-        joined = None
-    if joined is not None and "\\" not in joined and "%%" not in joined:
-        globs = encode(fold(joined) if fold_case else joined).translate(_WILDCARDS).split(b"\0")
-        if len(globs) == len(patterns) and max(map(len, patterns)) <= MAX_PATTERN_LENGTH:
-            return globs
-    return [to_glob(pattern, fold_case=fold_case) for pattern in patterns]
-
-
 def _unescape(pattern: str, escape: str, fold_case: bool) -> bytes:
     # Folding keeps every character in its place, and must not make or unmake an escape.
     text = fold(pattern) if fold_case else pattern

@@ -1,4 +1,4 @@
-"""The card reader and the pattern parser under AddressSanitizer."""
+"""The kernel, from Python and through reader.h, under AddressSanitizer."""
 
 import os
 import subprocess
@@ -11,6 +11,7 @@ import pytest
 import sscard
 
 KERNEL = Path(sscard.__file__).parent / "card" / "kernel"
+COMPILE = "gcc", "-shared", "-fPIC", "-O1", "-g1"
 ROUNDS = int(os.environ.get("SSCARD_FUZZ_ROUNDS", "2000"))
 
 
@@ -26,12 +27,10 @@ def test_no_card_or_pattern_reads_out_of_bounds(tmp_path, flags):
     if not Path(runtime).is_absolute():
         pytest.skip("gcc's AddressSanitizer (libasan) is not installed")
     kernel = tmp_path / "_kernel.so"
-    sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    sanitizers = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     include = "-I" + sysconfig.get_paths()["include"]
     sources = KERNEL.rglob("*.c")
-    run(
-        "gcc", "-shared", "-fPIC", "-O1", "-g", *sanitizers, *flags, include, *sources, "-o", kernel
-    )
+    run(*COMPILE, *sanitizers, *flags, include, *sources, "-lm", "-o", kernel)
 
     # Python's own allocator would hide small buffers from the sanitizer.
     settings = {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0", "PYTHONMALLOC": "malloc"}

@@ -191,3 +191,26 @@ def test_the_reader_opens_the_first_format(library):
     assert not reader.has_places()
     assert not Reader(library, {"lower": data}, "none")
     assert not Reader(library, {"none": data[:-1]}, "none")
+
+
+@pytest.mark.parametrize("name", ["exact", "learned"])
+def test_the_second_format_still_opens(library, name):
+    """The files are never rebuilt: places, views, the parts that mend them, and changes."""
+    images = {fold: (FIXTURES / f"format_2/{name}.{fold}").read_bytes() for fold in scans.FOLDS}
+    built = [f"Row {n} of the ROW {'Size' if n % 100 else 'größe'} {n * n}" for n in range(400)]
+    rows = [built[0], *built[3:], None, "A new Row"]
+    assert {info["format_version"] for info in describe(images).values()} == {2}
+    for fold, text in (
+        ("none", "ROW größe"),
+        ("lower", "row"),
+        ("upper", "GRÖSSE"),
+        ("upper", "W 1"),
+    ):
+        truth = true_count(scans.folded(rows, fold), f"%{text}%")
+        estimate = scans.card_of(images, fold).estimate(f"%{text}%")
+        assert estimate.low <= truth <= estimate.high
+        assert estimate.rows == pytest.approx(truth, abs=0 if name == "exact" else 4)
+        assert Reader(library, images, fold).count(f"%{text}%") == estimate.rows
+    draws = Reader(library, images, "upper").draw("ROW 3%")[0]
+    matching = [built[scans.number_of(place)].startswith("Row 3") for place, _ in draws]
+    assert sum(matching) >= max(len(draws) - 1, 5)

@@ -11,6 +11,12 @@ typedef struct
 	double		floor;
 	double		ceiling;
 	double		epsilon;
+
+	/* The segment last read: a range's ends and bounds mostly lie on one. */
+	uint64_t	left;
+	uint64_t	right;
+	double		bottom;
+	double		top;
 } Curve;
 
 /* Returns 0 for a character that no row has. */
@@ -49,32 +55,36 @@ clamp(double value, double low, double high)
 	return value > low ? MIN(value, high) : low;
 }
 
-static double
-curve_at(const Index *index, const Curve *curve, double x)
+static void
+read_segment(const Index *index, Curve *curve, uint64_t x)
 {
 	const Sequence *keys = curve->keys;
-	uint64_t	next = sequence_rank(keys, curve->base + (uint64_t) x + 1);
-	uint64_t	left = next > 0 ? sequence_get(keys, next - 1) - curve->base : UINT64_MAX;
-	uint64_t	right = next < keys->count ? sequence_get(keys, next) - curve->base : UINT64_MAX;
-	double		bottom = curve->floor;
-	double		top = curve->ceiling;
+	uint64_t	next = sequence_rank(keys, curve->base + x + 1);
+	Cursor		knots = cursor_at(keys, next - (next > 0));
+	Cursor		totals = cursor_at(keys + 1, next - (next > 0));
+	uint64_t	left = next > 0 ? cursor_next(&knots) - curve->base : UINT64_MAX;
+	uint64_t	bottom = next > 0 ? cursor_next(&totals) - (next - 1) : 0;
+	uint64_t	right = next < keys->count ? cursor_next(&knots) - curve->base : UINT64_MAX;
 
 	/* A knot outside the positions belongs to another function. */
-	if (left < index->positions)
-		bottom = (double) sequence_total(keys + 1, next - 1);
-	else
-		left = 0;
-	if (right < index->positions)
-		top = (double) sequence_total(keys + 1, next);
-	else
-		right = index->positions;
-	return clamp(bottom + (top - bottom) * (x - (double) left) / ((double) right - (double) left),
-				 curve->floor, curve->ceiling);
+	curve->left = left < index->positions ? left : 0;
+	curve->bottom = left < index->positions ? (double) bottom : curve->floor;
+	curve->right = right < index->positions ? right : index->positions;
+	curve->top = right < index->positions ? (double) (cursor_next(&totals) - next) : curve->ceiling;
+}
+
+static double
+curve_at(const Index *index, Curve *curve, double x)
+{
+	if ((uint64_t) x < curve->left || (uint64_t) x >= curve->right)
+		read_segment(index, curve, (uint64_t) x);
+	return clamp(curve->bottom + (curve->top - curve->bottom) * (x - (double) curve->left) /
+				 ((double) curve->right - (double) curve->left), curve->floor, curve->ceiling);
 }
 
 /* The true function never falls, so bounds on x give bounds on it. */
 static Bounded
-curve_between(const Index *index, const Curve *curve, Bounded x)
+curve_between(const Index *index, Curve *curve, Bounded x)
 {
 	/* Far above rounding errors and below 1, so that whole bounds stay true. */
 	const double margin = 1e-3;
@@ -104,9 +114,10 @@ index_step_back(const Index *index, uint32_t symbol, const Range *range)
 	}
 	else
 	{
-		Curve		curve = {keys, base, node->start, node->end, index->epsilon};
+		Curve		curve = {.keys = keys, .base = base, .floor = node->start, .ceiling = node->end, .epsilon = index->epsilon};
+		Bounded		start = curve_between(index, &curve, range->start);
 
-		return (Range) {curve_between(index, &curve, range->start), curve_between(index, &curve, range->end)};
+		return (Range) {start, curve_between(index, &curve, range->end)};
 	}
 }
 
@@ -114,8 +125,13 @@ static Bounded
 repeats_at_level(const Index *index, uint64_t level, const Range *range)
 {
 	const Sequence *starts = &index->sequences[REPEAT_STARTS];
-	Curve		curve = {&index->sequences[REPEAT_KEYS], level << index->shift,
-		(double) sequence_total(starts, level), (double) sequence_total(starts, level + 1), index->repeat_epsilon};
+	Curve		curve = {
+		.keys = &index->sequences[REPEAT_KEYS],
+		.base = level << index->shift,
+		.floor = (double) sequence_total(starts, level),
+		.ceiling = (double) sequence_total(starts, level + 1),
+		.epsilon = index->repeat_epsilon
+	};
 	Bounded		start = curve_between(index, &curve, range->start);
 	Bounded		end = curve_between(index, &curve, range->end);
 

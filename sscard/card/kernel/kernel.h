@@ -242,8 +242,20 @@ typedef struct
 extern void sum_weigh(Sum *sum);
 extern void sum_add(Bounded *total, const Term *term, Bounded rows);
 extern Bounded sum_settle(const Sum *sum, Bounded total);
-extern bool is_literal(Text glob);
 extern Status sum_literal(const Sum *sum, Text glob, Bounded *rows);
+
+#define SHORT_GLOB 128
+
+typedef struct
+{
+	Text		text;
+	uint8_t    *buffer;
+	uint8_t		short_buffer[SHORT_GLOB];
+} Glob;
+
+/* like.c: read_literal fails for any other pattern.  Either way, the caller frees glob->buffer. */
+extern bool is_literal(Text glob);
+extern bool read_literal(const char *like, size_t size, Glob *glob);
 
 /*
  * walk.c: appends to `rows` the row around each of `limit` evenly spread

@@ -10,7 +10,6 @@
 #define FOLD_CASE_OPTION 12
 #define COUNTS_BYTES 28
 #define MIN_RECORD_BYTES 32
-#define SHORT_GLOB 128
 
 /* A record is a part in one of the ROLES, or one of these. */
 #define VIEW_RECORD 16
@@ -28,13 +27,6 @@ typedef struct
 	uint64_t	count;
 	Text		records;
 } Contents;
-
-typedef struct
-{
-	Text		text;
-	uint8_t    *buffer;
-	uint8_t		short_buffer[SHORT_GLOB];
-} Glob;
 
 static bool
 read_contents(ReaderBytes image, Contents *contents)
@@ -158,34 +150,6 @@ reader_close(Reader *reader)
 	free(reader->indexes);
 	free(reader->sum.terms);
 	free(reader);
-}
-
-/* Returns false unless the pattern is a sound literal.  Either way, the caller frees glob->buffer. */
-static bool
-read_literal(const char *like, size_t size, Glob *glob)
-{
-	const uint8_t *in = (const uint8_t *) like;
-	uint8_t    *out = glob->short_buffer;
-	size_t		used = 0;
-	size_t		characters = 0;
-
-	glob->buffer = NULL;
-	if (size > 4 * MAX_PATTERN_LENGTH || (size > SHORT_GLOB && (out = glob->buffer = malloc(size)) == NULL))
-		return false;
-	for (size_t at = 0; at < size; at++)
-	{
-		bool		escaped = in[at] == '\\';
-
-		if ((escaped && ++at == size) || in[at] >= ANY_RUN || (!escaped && in[at] == '_'))
-			return false;
-		characters += (size_t) escaped + ((in[at] & 0xC0) != 0x80);
-		if (escaped || in[at] != '%')
-			out[used++] = in[at];
-		else if (used == 0 || out[used - 1] != ANY_RUN)
-			out[used++] = ANY_RUN;
-	}
-	glob->text = (Text) {out, used};
-	return characters <= MAX_PATTERN_LENGTH && is_literal(glob->text);
 }
 
 bool

@@ -50,16 +50,6 @@ sum_settle(const Sum *sum, Bounded total)
 	return (Bounded) {low, MIN(MAX(total.value, low), high), high};
 }
 
-/* Whether the glob is one piece with no wildcard inside. */
-bool
-is_literal(Text glob)
-{
-	for (size_t i = 0; i < glob.size; i++)
-		if (glob.data[i] == ANY_CHARACTER || (glob.data[i] == ANY_RUN && i > 0 && i + 1 < glob.size))
-			return false;
-	return true;
-}
-
 Status
 sum_literal(const Sum *sum, Text glob, Bounded *rows)
 {

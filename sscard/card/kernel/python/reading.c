@@ -159,12 +159,12 @@ sum_count(PyObject *self, PyObject *bytes)
 }
 
 static PyObject *
-count_literal(const Sum *sum, PyObject *bytes)
+count_glob(const Sum *sum, PyObject *bytes)
 {
 	Text		glob;
 	Bounded		rows;
 
-	if (bytes == NULL || !as_text(bytes, &glob))
+	if (!as_text(bytes, &glob))
 		return NULL;
 	if (!is_literal(glob))
 		Py_RETURN_NONE;
@@ -172,18 +172,54 @@ count_literal(const Sum *sum, PyObject *bytes)
 }
 
 static PyObject *
-sum_count_each(PyObject *self, PyObject *globs)
+count_like(const Sum *sum, PyObject *pattern)
 {
-	PyObject   *counts = PyList_New(PyList_Size(globs));
+	Py_ssize_t	size;
+	const char *like = PyUnicode_AsUTF8AndSize(pattern, &size);
+	Glob		glob;
+	Bounded		rows;
+	PyObject   *result;
+
+	/* Python deals with lone surrogates, and with what is no text. */
+	if (like == NULL)
+	{
+		PyErr_Clear();
+		Py_RETURN_NONE;
+	}
+	if (!read_literal(like, (size_t) size, &glob))
+		result = Py_NewRef(Py_None);
+	else
+		result = failed(sum_literal(sum, glob.text, &rows)) ? NULL : PyFloat_FromDouble(rows.value);
+	free(glob.buffer);
+	return result;
+}
+
+static PyObject *
+count_each(const Sum *sum, PyObject *list, PyObject *(*count) (const Sum *, PyObject *))
+{
+	PyObject   *counts = PyList_New(PyList_Size(list));
 
 	for (Py_ssize_t i = 0; counts != NULL && i < PyList_Size(counts); i++)
 	{
-		PyObject   *rows = count_literal(&((SumObject *) self)->sum, PyList_GetItem(globs, i));
+		PyObject   *item = PyList_GetItem(list, i);
+		PyObject   *rows = item ? count(sum, item) : NULL;
 
 		if (rows == NULL || PyList_SetItem(counts, i, rows) < 0)
 			Py_CLEAR(counts);
 	}
 	return counts;
+}
+
+static PyObject *
+sum_count_each(PyObject *self, PyObject *globs)
+{
+	return count_each(&((SumObject *) self)->sum, globs, count_glob);
+}
+
+static PyObject *
+sum_count_likes(PyObject *self, PyObject *patterns)
+{
+	return count_each(&((SumObject *) self)->sum, patterns, count_like);
 }
 
 static PyObject *
@@ -250,6 +286,7 @@ PyType_Spec index_spec = {"sscard.card._kernel.Index", sizeof(IndexObject), 0, P
 static PyMethodDef sum_methods[] = {
 	{"count", sum_count, METH_O, NULL},
 	{"count_each", sum_count_each, METH_O, NULL},
+	{"count_likes", sum_count_likes, METH_O, NULL},
 	{"total", sum_total, METH_O, NULL},
 	{0}
 };
