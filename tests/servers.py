@@ -138,7 +138,7 @@ class ValgrindServer(Server):
         )
         Path(rules).chmod(0o644)
         options = f"-q --leak-check=no --suppressions={rules} --log-file={self.scratch}/valgrind-%p"
-        program.write_text(f'#!/bin/sh\nPYTHONMALLOC=malloc exec valgrind {options} {real} "$@"\n')
+        program.write_text(f'#!/bin/sh\nexec valgrind {options} {real} "$@"\n')
         program.chmod(0o755)
 
     def destroy(self):

@@ -11,7 +11,15 @@ WORDS = (
     *["amber", "walnut", "zinc", "Zinc", "otter", "zebra", "plain", "kettle", "linen"] * 3,
     *("a", "ab", "7f", "", " ", "STRASSE", "straße", "οδος", "CAFÉ", "cafe", "50%", "\\_", "it's"),
 )
-TEXTS = (*["{}.label"] * 10, "{}.slug", "{}.remark", "{}.code", "{}.handle", "({}.doc ->> 'title')")
+TEXTS = (
+    *["{0}.label"] * 16,
+    *("{0}.slug", "{0}.remark", "{0}.code", "{0}.handle", "{0}.id::text", "({0}.doc ->> 'title')"),
+    *(
+        "({0}.doc #>> '{{title}}')",
+        "concat_ws(' ', {0}.label, {0}.remark)",
+        "({0}.slug || {0}.remark)",
+    ),
+)
 WRAPPERS = (
     *["{}"] * 16,
     *("lower({})", "upper({}::text)", "coalesce({}, '')", "coalesce({}, 'amber')", "trim({})"),
@@ -22,6 +30,7 @@ LIKES = (*["%{0}%"] * 8, "{0}%", "%{0}", "%{0}%{1}%", "%{0}_{1}%", "_%{0}%", "{0
 REGEXES = (
     *("{0}", "^{0}", "{0}$", "{0}|{1}", "{0}.*{1}", r"\m{0}\M", r"{0}\s+{1}", "{0}s?", "(?i){0}"),
     *("[Aa]mber", "({0})+ [0-9a-f]{{6}}", "{0}(?= )", r"(.)\1{0}", "***={0}", "^$"),
+    *(r"\d{{2,3}}[^a-z]?$", "(|{0}){{0,2}}{1}", "[[:upper:]]in(c|x)*", r"\y{0}\Y", r"\u00df|\x61m"),
 )
 SETTINGS = (
     *[""] * 8,
@@ -34,7 +43,7 @@ SETTINGS = (
 OUR_SETTINGS = (
     *[""] * 4,
     *(f"sscard.debug_budget = {rows}" for rows in (0, 1, 30, 500)),
-    "sscard.sample_rows = 3",
+    *("sscard.sample_rows = 3", "sscard.always_python = on"),
 )
 
 
@@ -223,6 +232,9 @@ class Generator(Random):
             ("{} ~ {}", REGEXES), ("{} ~* {}", REGEXES), ("{} !~ {}", REGEXES),
             ("regexp_like({}, {}, 'i')", REGEXES), ("{} ILIKE '%' || {} || '%'", ["{0}"]),
             ("strpos({}, {}) > 0", ["{0}"]), ("starts_with({}, {})", ["{0}"]),
+            ("upper({}) IN ({}, 'OTTER', NULL)", ["{0}"]), ("left({}, 5) = {}", ["{0}"]),
+            ("substr({}, 7, 5) = {}", ["{0}"]), ("left({}, -2) <> {}", ["{0}"]),
+            ("regexp_like({}, {}, 'xn')", REGEXES), ("({0} IS NULL OR {0} LIKE {1})", LIKES),
             ("right({}, 1) = {}", ["{0}"]), ("lower({}) = lower({})", ["{0}"]),
         ])  # fmt: skip
         return f"({form.format(text, self.pattern(shapes))})"
