@@ -11,7 +11,7 @@ from benchmarks.columns import SHARED_DATA, Column
 from benchmarks.lab import Lab, say
 from benchmarks.methods.result import UnavailableError
 from benchmarks.sources import folder_columns, table_rows
-from benchmarks.studies import breakdown, comparison, components, scale, targets, tradeoff, updates
+from benchmarks.studies import breakdown, comparison, components, costs, scale, tradeoff, updates
 from benchmarks.workloads import make_column
 from sscard.admin.targets import parse_targets
 from sscard.cli.arguments import Parser, add_connection_flags, dsn_from, positive_int
@@ -24,7 +24,7 @@ STUDIES: dict[str, Callable[[Lab], report.Report]] = {
     for study in (
         comparison.compare,
         tradeoff.tradeoff,
-        targets.targets,
+        costs.costs,
         comparison.quoted,
         breakdown.breakdown,
         components.fit,
@@ -90,7 +90,7 @@ def _run(args: argparse.Namespace) -> None:
     columns = [] if names == ["scale"] else _columns(args)
     args.out.mkdir(parents=True, exist_ok=True)
     with ExitStack() as cleanup:
-        lab = Lab(columns, args.seed, cleanup)
+        lab = Lab(columns, args.seed, cleanup, None if chosen_data else args.data / "forge")
         for name in names:
             _run_study(name, lab, args)
     say(f"The full tables and the plots are in {args.out}")
@@ -116,7 +116,7 @@ def _run_study(name: str, lab: Lab, args: argparse.Namespace) -> None:
         raise Error(f"the study {name} cannot run: {error}") from None
     result = result.with_notes(f"Not measured: {what}: {why}" for what, why in lab.gaps.items())
     report.write(name, result, args.out)
-    if args.docs:
+    if args.docs and report.is_published(name):
         report.publish(name, result)
     print(f"\n## {name}\n\n{result.summary or args.out / f'{name}.png'}\n", flush=True)
 

@@ -28,6 +28,7 @@ class Lab:
     columns: list[Column]
     seed: int
     cleanup: ExitStack
+    forge: Path | None = None  # its columns join those of the study of costs
     outcomes: dict[tuple[str, str], Result | UnavailableError] = field(default_factory=dict)
     gaps: dict[str, str] = field(default_factory=dict)  # why each method asked for could not run
 
@@ -73,10 +74,14 @@ class Lab:
         except UnavailableError as error:
             return error
 
-    def stock(self, column: Column, statistics_target: int) -> Result:
+    @property
+    def server(self) -> Connection:
         if isinstance(self._server, UnavailableError):
             raise self._server
-        return postgres.measure(column, self._server, statistics_target)
+        return self._server
+
+    def stock(self, column: Column, statistics_target: int) -> Result:
+        return postgres.measure(column, self.server, statistics_target)
 
     def fm_index(self, column: Column) -> Result:
         if isinstance(self._driver, UnavailableError):

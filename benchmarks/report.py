@@ -32,6 +32,11 @@ def write(name: str, report: Report, folder: Path) -> None:
     (folder / f"{name}.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")
 
 
+def is_published(name: str) -> bool:
+    """The docs page leaves some studies to the output folder."""
+    return f"<!-- {name} -->" in DOCS_PAGE.read_text(encoding="utf-8")
+
+
 def publish(name: str, report: Report, page: Path = DOCS_PAGE) -> None:
     (page.parent / "plots").mkdir(exist_ok=True)
     rewrite_block(page, name, _summary(name, report, page.parent, "plots/"))

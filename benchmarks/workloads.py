@@ -29,11 +29,15 @@ def make_column(name: str, values: Iterable[str | None], count: int, seed: int) 
 def draw_workload(kind: str, rows: list[str], text: bytes, count: int, seed: int) -> Workload:
     """Draw patterns from `rows`, none of them blank, and count their matches in the joined text."""
     workload = Workload()
-    for pattern in dict.fromkeys(_DRAWS[kind](rows, count, random.Random(f"{kind} {seed}"))):
+    for pattern in draw_patterns(kind, rows, count, seed):
         matches = count_rows(text, pattern)
         if kind != "absent" or not matches:
             workload.add(pattern, matches)
     return workload
+
+
+def draw_patterns(kind: str, rows: list[str], count: int, seed: int) -> list[str]:
+    return list(dict.fromkeys(_DRAWS[kind](rows, count, random.Random(f"{kind} {seed}"))))
 
 
 def _terms(rows: list[str], count: int, rng: random.Random) -> list[str]:

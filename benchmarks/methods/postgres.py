@@ -3,8 +3,8 @@
 from psycopg import ClientCursor, sql
 
 from benchmarks.columns import Column, Workload
-from benchmarks.methods.result import Answers, Result, thinned_workloads, timed
-from benchmarks.server import Connection, load_table
+from benchmarks.methods.result import Answers, Result, thinned_workloads
+from benchmarks.server import Connection, load_table, spend
 
 _EXPLAIN = "EXPLAIN (FORMAT JSON, SUMMARY) SELECT FROM stock WHERE value LIKE %s"
 _STORED_SIZE = """
@@ -18,7 +18,7 @@ def measure(column: Column, connection: Connection, statistics_target: int) -> R
     with connection.transaction(force_rollback=True):
         connection.execute(sql.SQL("SET default_statistics_target = {}").format(statistics_target))
         load_table(connection, "stock", column.rows)
-        _, seconds = timed(lambda: connection.execute("ANALYZE stock"))
+        seconds = spend(connection, "ANALYZE stock").cpu
         [(size,)] = connection.execute(_STORED_SIZE)
         workloads = thinned_workloads(column)
         answers = {kind: _explain(connection, each) for kind, each in workloads.items()}

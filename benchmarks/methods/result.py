@@ -68,8 +68,9 @@ def pool(results: Sequence[Result], most: int) -> Result:
 
 
 def timed(action: Callable[[], T]) -> tuple[T, float]:
-    start = time.perf_counter()
-    return action(), time.perf_counter() - start
+    """By this process's CPU time, which other work on the machine disturbs least."""
+    start = time.process_time()
+    return action(), time.process_time() - start
 
 
 def ask(estimate_many: Callable[[list[str]], Sequence[float]], workload: Workload) -> Answers:

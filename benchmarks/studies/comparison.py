@@ -7,6 +7,8 @@ from benchmarks.published import PAPER_COLUMN, PAPER_TPCH_PN
 from benchmarks.report import Report
 from benchmarks.scores import SUMMARY_HEADER
 
+_BY_WORKLOAD = [method.name for method in (*CARDS, STOCK)]
+
 
 def compare(lab: Lab) -> Report:
     """Q-error, size, build time and query time of the cards and the baselines."""
@@ -15,11 +17,13 @@ def compare(lab: Lab) -> Report:
     kinds = list(dict.fromkeys(kind for column in lab.columns for kind in column.workloads))
     kinds = [kind for kind in kinds if kind != "paper"]
     headline = "words" if "words" in kinds else kinds[0]
+    outside = sum(result.outside_bounds for column in lab.columns for result in lab.on_column(CARDS, column).values())
     summary = (
         f"Q-error and time a pattern on `{headline}`, with size and build time:",
         _costs(pooled, headline, sum(column.text_bytes for column in lab.columns)),
-        "Mean q-error by workload:",
-        _means(pooled, kinds),
+        "Mean q-error on the other workloads:",
+        _means({name: pooled[name] for name in _BY_WORKLOAD if name in pooled}, [kind for kind in kinds if kind != headline]),
+        f"True counts outside a card's bounds: {outside}.",
     )
     return Report("\n\n".join(summary), details)
 
@@ -28,14 +32,15 @@ def _costs(results: dict[str, Result], kind: str, text_bytes: int) -> str:
     rows = (
         (
             name,
-            *result.answers[kind].summary,
+            result.answers[kind].summary.mean,
+            result.answers[kind].summary.p99,
             result.answers[kind].microseconds,
             100 * result.size / text_bytes,
             result.build_seconds,
         )
         for name, result in results.items()
     )
-    return table(("Method", *SUMMARY_HEADER, "µs", "size, % of text", "build, s"), rows)
+    return table(("Method", "mean", "99th", "µs", "size, % of text", "build, s"), rows)
 
 
 def _means(results: dict[str, Result], kinds: list[str]) -> str:

@@ -18,6 +18,7 @@ from sscard.card.building.sequences import numbers, to_array
 from sscard.card.building.updates import Updater
 from sscard.card.column import Column
 from sscard.card.globs import ROW_END
+from sscard.card.options import Options as CardOptions
 from sscard.card.options import choose
 from sscard.card.part import Part
 from sscard.errors import BuildError, CardFileError
@@ -36,7 +37,7 @@ def build_images(spool: Spool, options: Options) -> Images:
     """Build the images from the frames of a scan."""
     given = {name: options.get(name) for name in _LIBRARY_OPTIONS}
     chosen = choose(given.pop("preset"), **given)
-    scan = _Scan(spool)
+    scan = _Scan(spool, chosen)
     folds = {fold: partial(scan.text, fold) for fold in _folds_needed(spool, options)}
     modern = bool(options.get("places"))
     places = scan.places if modern and scan.has_places() else None
@@ -85,7 +86,7 @@ def standalone(images: Mapping[str, bytes | memoryview]) -> bytes:
 class _Scan:
     """The values of a scan's frames that are not NULL, or a sample if they are too many."""
 
-    def __init__(self, spool: Spool) -> None:
+    def __init__(self, spool: Spool, options: CardOptions) -> None:
         self._spool = spool
         self.rows = self.nulls = self.size = self.longest = 0
         for frame in read_frames(spool, "none"):
@@ -95,17 +96,18 @@ class _Scan:
             self.size += len(frame) - rows
             self.longest = max(self.longest, longest - 1)
         limits.check_row_size(self.longest, "a row")
-        self._scanned = self.rows
+        self._scanned, texts = self.rows, self.rows - self.nulls
 
-        # Compression can hide from the server how much text a table holds.
-        self._share = 1.0
-        if self.size > limits.MAX_TEXT_BYTES:
-            self._share = limits.MAX_TEXT_BYTES / 2 / self.size
-            self.size = sum(map(len, self.text("none")))
         # Only the scan of a large table, which may have been sampled, comes with counts.
         counts = read_values(spool, "rows"), read_values(spool, "nulls")
         for total, nulls in zip(*counts, strict=True):
             self.rows, self.nulls = int(total or 0), int(nulls or 0)
+        # Compression can hide from the server how much text a table holds.
+        sampled = self.rows - self.nulls > texts or self.size > limits.MAX_TEXT_BYTES
+        most = limits.sample_size(options, self.size, texts) if sampled else self.size
+        self._share = most / self.size if most < self.size else 1
+        if self._share < 1:
+            self.size = sum(map(len, self.text("none")))
 
     def text(self, fold: str) -> Iterator[bytes]:
         """Chunks of rows, each followed by ROW_END."""

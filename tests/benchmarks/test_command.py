@@ -39,7 +39,8 @@ def test_every_study_of_a_file(rows, tmp_path):
     assert float(cells(compared, "SSCard, default")[0]) <= 1.05
     assert float(cells(compared, "PostgreSQL, target 100")[0]) > 1.05
     assert "apt-get install g++ libsdsl-dev" in compared
-    assert cells(done.stdout, "these cards: true counts outside low..high")[1] == "0"
+    assert "True counts outside a card's bounds: 0." in compared
+    assert 0 < float(cells((tmp_path / "costs.md").read_text("utf-8"), "rows.csv")[3]) < 2
 
 
 def test_a_table(rows, dsn, db, tmp_path):
@@ -62,10 +63,12 @@ def test_mistakes_get_one_message(tmp_path):
         assert "Traceback" not in done.stderr
 
 
-def test_docs_page_has_a_block_for_every_study(tmp_path):
+def test_docs_page_is_rewritten_block_by_block(tmp_path):
     page = Path(shutil.copy(report.DOCS_PAGE, tmp_path))
-    for name in STUDIES:
+    published = list(filter(report.is_published, STUDIES))
+    assert {"compare", "costs", "scale"} <= set(published)
+    for name in published:
         report.publish(name, report.Report(f"figures of {name}", {}), page)
     text = page.read_text("utf-8")
-    assert all(f"<!-- {name} -->\nfigures of {name}\n<!-- /{name} -->" in text for name in STUDIES)
+    assert all(f"<!-- {name} -->\nfigures of {name}\n<!-- /{name} -->" in text for name in published)
     assert re.findall("^#.*", text, re.M) == re.findall("^#.*", report.DOCS_PAGE.read_text(), re.M)

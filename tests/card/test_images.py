@@ -136,7 +136,7 @@ def test_changes_that_outgrow_an_exact_card_ask_for_a_build(rows):
         scans.update(scans.build(rows), [], sentences(10_000, seed=1))
 
 
-@pytest.mark.parametrize("options", [{}, {"max_size": 40_000}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"epsilon": 2}], ids=str)
 def test_a_sampled_table_is_scaled_up_in_every_fold(library, rows, options):
     images = scans.build(rows, counts=(3 * len(rows), 3), **options)
     for fold in images:
@@ -149,10 +149,18 @@ def test_a_sampled_table_is_scaled_up_in_every_fold(library, rows, options):
 def test_a_scan_past_the_text_limit_is_sampled(library, rows, monkeypatch):
     monkeypatch.setattr(spool, "MAX_TEXT_BYTES", 60_000)
     images = scans.build(rows)
-    assert 0.1 < describe(images)["lower"]["sample_fraction"] < 0.3
+    assert 0.2 < describe(images)["lower"]["sample_fraction"] < 0.5
     check_counts(library, images, rows, exact=False)
     draws = Reader(library, images, "lower").draw("%th%")[0]
     assert draws and all("th" in rows[scans.number_of(place)].lower() for place, _ in draws)
+
+
+def test_a_sample_is_thinned_until_its_card_is_exact(rows, monkeypatch):
+    monkeypatch.setattr(spool, "MAX_TEXT_BYTES", 150_000)
+    stored = describe(scans.build(rows, counts=(2 * len(rows), 2), max_size=60_000))["lower"]
+    for info in stored, sscard.build(2 * rows, max_size=60_000).info():
+        assert (info["epsilon"], info["rows"]) == (0, 2 * len(rows))
+        assert 0.15 < info["sample_fraction"] < 0.3
 
 
 def test_a_database_at_the_first_release_gets_whole_cards(rows):

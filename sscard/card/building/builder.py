@@ -71,6 +71,9 @@ class Shelf:
 def build_column(rows: Iterable[str | None], options: Options) -> Column:
     with Spool(sample_above=spool.MAX_TEXT_BYTES) as spooled:
         spooled.add_text(rows, options.fold_case)
+        most = spool.sample_size(options, spooled.size, spooled.rows)
+        if spooled.unsampled and spooled.size > most:
+            spooled.thin(most / spooled.size)
         parts = build_parts(spooled, options, options.max_size - file.HEADER_SIZE)
         check_size(parts, options)
         return Column(options, parts, spooled.nulls, spooled.unsampled)

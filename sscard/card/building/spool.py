@@ -9,10 +9,15 @@ from typing import IO, Self
 from ...errors import BuildError
 from .. import _kernel
 from ..globs import ROW_END, encode, fold
+from ..options import Options
 
 MAX_ROW_BYTES = 16 << 20
-# Past this much text, a build keeps a uniform sample of at least half as much.
+# Past this much text, a build keeps a uniform sample.
 MAX_TEXT_BYTES = 512 << 20
+# About this much text fits each byte of an exact card.
+_TEXT_PER_BYTE = 1.25
+# However long they are.
+_LEAST_ROWS = 1000
 _BATCH_BYTES = 1 << 20
 _SLICE = 1 << 16
 
@@ -73,10 +78,18 @@ class Spool:
         """The rows in order, some whole rows at a time."""
         return _read_chunks(self._file)
 
+    def thin(self, share: float) -> None:
+        """Keep a uniform sample of the rows, and of those to come."""
+        with self._file as whole:
+            self._file, self.size, self.rows = _temporary_file(), 0, 0
+            self._kept_share *= share
+            for rows in _read_chunks(whole):
+                self._write(rows, share)
+
     def add_joined(self, rows: bytes) -> None:
         self._write(rows, self._kept_share)
         while self._sample_above is not None and self.size > self._sample_above:
-            self._halve()
+            self.thin(0.5)
 
     def _write(self, rows: bytes, share: float) -> None:
         if share < 1:
@@ -88,13 +101,6 @@ class Spool:
         self.rows += count
         self.longest = max(self.longest, longest)
         self.size += self._file.write(rows)
-
-    def _halve(self) -> None:
-        with self._file as whole:
-            self._file, self.size, self.rows = _temporary_file(), 0, 0
-            self._kept_share /= 2
-            for rows in _read_chunks(whole):
-                self._write(rows, 0.5)
 
 
 class RowStream:
@@ -125,6 +131,17 @@ class RowStream:
         taken.append(self._rest[:end])
         self._rest = self._rest[end:]
         return b"".join(taken)
+
+
+def sample_size(options: Options, size: int, rows: int) -> int:
+    """The most to keep of `size` bytes in so many rows, if they are a sample anyway.
+
+    An exact card of a small sample sees far rarer words than a coarse one of a large sample.
+    """
+    if options.epsilon:
+        return MAX_TEXT_BYTES
+    least = _LEAST_ROWS * size // max(rows, 1)
+    return min(max(int(options.max_size * _TEXT_PER_BYTE), least), MAX_TEXT_BYTES)
 
 
 def check_row_size(size: int, name: str) -> None:
