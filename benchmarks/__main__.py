@@ -11,7 +11,16 @@ from benchmarks.columns import SHARED_DATA, Column
 from benchmarks.lab import Lab, say
 from benchmarks.methods.result import UnavailableError
 from benchmarks.sources import folder_columns, table_rows
-from benchmarks.studies import breakdown, comparison, components, costs, scale, tradeoff, updates
+from benchmarks.studies import (
+    breakdown,
+    comparison,
+    components,
+    costs,
+    scale,
+    targets,
+    tradeoff,
+    updates,
+)
 from benchmarks.workloads import make_column
 from sscard.admin.targets import parse_targets
 from sscard.cli.arguments import Parser, add_connection_flags, dsn_from, positive_int
@@ -25,6 +34,7 @@ STUDIES: dict[str, Callable[[Lab], report.Report]] = {
         comparison.compare,
         tradeoff.tradeoff,
         costs.costs,
+        targets.targets,
         comparison.quoted,
         breakdown.breakdown,
         components.fit,

@@ -17,12 +17,19 @@ def compare(lab: Lab) -> Report:
     kinds = list(dict.fromkeys(kind for column in lab.columns for kind in column.workloads))
     kinds = [kind for kind in kinds if kind != "paper"]
     headline = "words" if "words" in kinds else kinds[0]
-    outside = sum(result.outside_bounds for column in lab.columns for result in lab.on_column(CARDS, column).values())
+    outside = sum(
+        result.outside_bounds
+        for column in lab.columns
+        for result in lab.on_column(CARDS, column).values()
+    )
     summary = (
         f"Q-error and time a pattern on `{headline}`, with size and build time:",
         _costs(pooled, headline, sum(column.text_bytes for column in lab.columns)),
         "Mean q-error on the other workloads:",
-        _means({name: pooled[name] for name in _BY_WORKLOAD if name in pooled}, [kind for kind in kinds if kind != headline]),
+        _means(
+            {name: pooled[name] for name in _BY_WORKLOAD if name in pooled},
+            [kind for kind in kinds if kind != headline],
+        ),
         f"True counts outside a card's bounds: {outside}.",
     )
     return Report("\n\n".join(summary), details)

@@ -18,7 +18,11 @@ from benchmarks.workloads import draw_patterns
 
 _PATTERNS = 1000
 # A column of the forge: its table, and its place among the fields.
-_FORGE = {"commits.subject": ("commits", 4), "commits.body": ("commits", 5), "file.path": ("file", 2)}
+_FORGE = {
+    "commits.subject": ("commits", 4),
+    "commits.body": ("commits", 5),
+    "file.path": ("file", 2),
+}
 _HEADER = (
     *("Column", "MB", "analyze, CPU", "analyze, clock", "size"),
     *("build", "look-up", "2 parts"),

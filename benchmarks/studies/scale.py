@@ -120,8 +120,8 @@ def _trial(server: Connection, corpus: Corpus) -> dict[str, Cell]:
     classes = np.log10(corpus.truth.clip(1, 10 ** (len(_CLASSES) - 1))).astype(int)
     for number, label in enumerate(_CLASSES):
         chosen = classes == number
-        means = [float(errors[chosen].mean()) for errors in (ours, stock)] if chosen.any() else None
-        figures[f"q-error, {label} rows"] = means and "{} ({})".format(*map(cell, means))
+        means = [float(errors[chosen].mean()) if chosen.any() else None for errors in (ours, stock)]
+        figures[f"q-error, {label} rows"] = "{} ({})".format(*map(cell, means))
     return figures
 
 
@@ -129,7 +129,9 @@ def _plan(server: Connection, corpus: Corpus) -> tuple[NDArray[np.float64], floa
     """Each search's q-error, and the median microseconds of planning."""
     cursor = ClientCursor(server)
     cursor.execute("SET max_parallel_workers_per_gather = 0")
-    plans = [cursor.execute(_EXPLAIN, [f"%{word}%"]).fetchall()[0][0][0] for word in corpus.searches]
+    plans = [
+        cursor.execute(_EXPLAIN, [f"%{word}%"]).fetchall()[0][0][0] for word in corpus.searches
+    ]
     errors = q_errors((plan["Plan"]["Plan Rows"] for plan in plans), corpus.truth.tolist())
     return errors, 1000 * statistics.median(plan["Planning Time"] for plan in plans)
 

@@ -39,6 +39,7 @@ def test_every_study_of_a_file(rows, tmp_path):
     assert float(cells(compared, "SSCard, default")[0]) <= 1.05
     assert float(cells(compared, "PostgreSQL, target 100")[0]) > 1.05
     assert "apt-get install g++ libsdsl-dev" in compared
+    assert cells(done.stdout, "these cards: true counts outside low..high")[1] == "0"
     assert "True counts outside a card's bounds: 0." in compared
     assert 0 < float(cells((tmp_path / "costs.md").read_text("utf-8"), "rows.csv")[3]) < 2
 
@@ -70,5 +71,7 @@ def test_docs_page_is_rewritten_block_by_block(tmp_path):
     for name in published:
         report.publish(name, report.Report(f"figures of {name}", {}), page)
     text = page.read_text("utf-8")
-    assert all(f"<!-- {name} -->\nfigures of {name}\n<!-- /{name} -->" in text for name in published)
+    assert all(
+        f"<!-- {name} -->\nfigures of {name}\n<!-- /{name} -->" in text for name in published
+    )
     assert re.findall("^#.*", text, re.M) == re.findall("^#.*", report.DOCS_PAGE.read_text(), re.M)
