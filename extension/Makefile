@@ -1,5 +1,5 @@
 EXTENSION = sscard
-EXTVERSION = 0.1.0
+EXTVERSION = 0.2.0
 
 # The kernel, less its Python module, is compiled again here: plain searches then need no Python.
 KERNEL = ../sscard/card/kernel
@@ -7,11 +7,10 @@ KERNEL_SOURCES = $(filter-out %/module.c %/mapping.c,$(wildcard $(KERNEL)/*.c))
 KERNEL_OBJS = $(patsubst $(KERNEL)/%.c,kernel_%.o,$(KERNEL_SOURCES))
 
 MODULE_big = sscard
-OBJS = $(patsubst %.c,%.o,$(wildcard src/*.c src/*/*.c))
-DATA = $(wildcard ../sql/upgrades/*.sql)
-DATA_built = $(EXTENSION)--$(EXTVERSION).sql
+OBJS = $(patsubst %.c,%.o,$(wildcard src/*.c src/*/*.c)) $(KERNEL_OBJS)
+DATA_built = $(EXTENSION)--$(EXTVERSION).sql $(EXTENSION)--0.1.0--$(EXTVERSION).sql
 
-PG_CPPFLAGS = -Isrc -iquote ../sscard
+PG_CPPFLAGS = -Isrc -iquote ../sscard -DSSCARD_VERSION='"$(EXTVERSION)"'
 # Our names must not clash with other libraries'. Before 16, PGXS exports them all.
 SHLIB_LINK = -Wl,--version-script=exports.map
 
@@ -30,5 +29,11 @@ $(OBJS): $(wildcard src/*.h src/*/*.h $(KERNEL)/*.h)
 kernel_%.o: $(KERNEL)/%.c
 	$(CC) $(CFLAGS) $(CPPFLAGS) -O3 -ffp-contract=off -Wno-declaration-after-statement -c $< -o $@
 
-$(DATA_built): $(sort $(wildcard ../sql/*.sql))
+# The update from 0.1.0 keeps its schema, and makes all else as a new database gets it.
+SCRIPTS = $(sort $(wildcard ../sql/[1-9]*.sql))
+
+$(EXTENSION)--$(EXTVERSION).sql: ../sql/00_schema.sql $(SCRIPTS)
+	cat $^ > $@
+
+$(EXTENSION)--0.1.0--$(EXTVERSION).sql: ../sql/from_0.1.0/before.sql $(SCRIPTS) ../sql/from_0.1.0/after.sql
 	cat $^ > $@

@@ -3,7 +3,7 @@
 from .errors import BuildError, CardFileError, Error, PatternError
 from .patterns.card import Card, Estimate, build, load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BuildError",

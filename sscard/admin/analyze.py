@@ -3,25 +3,29 @@
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
-from dataclasses import asdict, dataclass
-from typing import IO, Any, cast
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import IO, Any, NamedTuple
 
 import psycopg
-from psycopg.types.json import Jsonb
+from psycopg import sql
 
-from sscard.admin.cards import StoredCard, expand, list_cards, planner_rows, require_extension
+from sscard.admin.cards import StoredCard, is_outdated, list_cards, planner_rows, require_extension
 from sscard.admin.connection import Connection, connect, server_message
+from sscard.admin.session import Client
 from sscard.admin.targets import Target
 from sscard.errors import Error
-from sscard.server.child import run_worker
+from sscard.server.building import analyze_card, tidy
+from sscard.server.options import CardOptions
+from sscard.server.session import Argument, Refusal
 from sscard.server.spool import count_rows
+from sscard.server.targets import Table, expand, own_tables
+
+__all__ = ["Built", "CardOptions", "analyze"]
 
 Report = Callable[[str, float, float | None], None]
-
-_PREPARE = "SELECT sscard._prepare(%s::regclass, %s, %s, %s::regclass)"
 
 # Partitions and children come with their parents.
 _OWN_TABLES = """
@@ -34,18 +38,8 @@ _OWN_TABLES = """
                       WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
     ORDER BY 1"""
 
-
-@dataclass(frozen=True)
-class CardOptions:
-    """The options of sscard.analyze. None keeps what the card was last built with."""
-
-    max_size: int | None = None
-    memory_limit: int | None = None
-    epsilon: int | None = None
-    preset: str | None = None
-    fold_case: bool | None = None
-    track: bool | None = None
-    max_log_size: int | None = None
+# It has no text column, or no partition.
+_NOTHING_TO_BUILD = ("P0002", "42809")
 
 
 @dataclass(frozen=True)
@@ -56,6 +50,16 @@ class Built:
     size: int
     seconds: float
     stored: StoredCard
+
+
+class _Job(NamedTuple):
+    table: Table
+    expression: str
+    root: Table
+
+    @property
+    def target(self) -> Target:
+        return Target(self.table.name, self.expression)
 
 
 def analyze(
@@ -71,14 +75,17 @@ def analyze(
     A card that fails stops the rest, unless `on_failure` takes its error.
     """
     report = report or (lambda name, done, total: None)
+    options = options or CardOptions()
     with connect(dsn) as conn:
         require_extension(conn)
-        cards = _expand_all(conn, targets)
-    builder = _Builder(dsn, options or CardOptions(), report)
+        if is_outdated(conn):
+            return _analyze_in_server(conn, targets, options)
+        wanted = _expand_all(conn, targets)
+    builder = _Builder(dsn, options, report)
     with ThreadPoolExecutor(jobs) as pool:
         futures: list[Future[Built]] = []
         try:
-            futures += (pool.submit(builder.build, card, named) for card, named in cards.items())
+            futures += (pool.submit(builder.build, job) for job in wanted)
             report("cards", 0, len(futures))
             for done, future in enumerate(as_completed(futures), 1):
                 report("cards", done, len(futures))
@@ -89,22 +96,94 @@ def analyze(
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             builder.stop(futures)
-            builder.clean_up()
+            _tidy_all(dsn, wanted)
     return [future.result() for future in futures if not future.exception()]
 
 
-def _expand_all(conn: Connection, targets: Sequence[Target]) -> dict[Target, str]:
-    """Each card to build, and the table that was named for it."""
-    cards = {card: target.table for target in targets for card in expand(conn, target)}
-    for (table,) in [] if targets else conn.execute(_OWN_TABLES).fetchall():
-        # It has no text column, or no partition.
-        with suppress(psycopg.errors.NoDataFound, psycopg.errors.WrongObjectType):
-            cards.update((card, table) for card in expand(conn, Target(table)))
-    return cards
+def _expand_all(conn: Connection, targets: Sequence[Target]) -> list[_Job]:
+    session = Client(conn)
+    jobs: dict[tuple[int, str], _Job] = {}
+    for target in targets or [Target(table) for (table,) in conn.execute(_OWN_TABLES)]:
+        tables = own_tables(session, target.table)
+        try:
+            cards = expand(session, tables, target.expression)
+        except Refusal as refusal:
+            if targets or refusal.sqlstate not in _NOTHING_TO_BUILD:
+                raise
+        else:
+            jobs |= {(table.relid, text): _Job(table, text, tables[0]) for table, text in cards}
+    return list(jobs.values())
+
+
+def _tidy_all(dsn: str, jobs: Sequence[_Job]) -> None:
+    """What a build could not remove while another was scanning its table."""
+    with suppress(psycopg.Error, Error), connect(dsn) as conn:
+        for table in {job.table.relid: job.table for job in jobs}.values():
+            tidy(Client(conn), table)
+
+
+def _analyze_in_server(
+    conn: Connection, targets: Sequence[Target], options: CardOptions
+) -> list[Built]:
+    """A database at version 0.1.0 lacks the steps that a client takes."""
+    named = [sql.SQL(", {} => {}").format(sql.Identifier(k), v) for k, v in options.given().items()]
+    call = sql.SQL("CALL sscard.analyze(%s::regclass, %s::text{})").format(sql.Composed(named))
+    built = []
+    for target in targets or [Target(table) for (table,) in conn.execute(_OWN_TABLES)]:
+        started = time.monotonic()
+        with suppress(
+            *[] if targets else (psycopg.errors.NoDataFound, psycopg.errors.WrongObjectType)
+        ):
+            conn.execute(call, target)
+            built += [_built(card, started) for card in list_cards(conn, [target])]
+    return built
+
+
+def _built(card: StoredCard, started: float) -> Built:
+    seconds = time.monotonic() - started
+    return Built(
+        card.relation, card.expression, card.rows or 0, card.total_size or 0, seconds, card
+    )
 
 
 class _Stopped(Exception):
     pass
+
+
+class _ReportingClient(Client):
+    def __init__(
+        self, conn: Connection, target: Target, report: Report, stop: threading.Event
+    ) -> None:
+        super().__init__(conn)
+        self._target = target
+        self._report = report
+        self._stop = stop
+
+    def stream(self, function: str, *arguments: Argument) -> Iterator[bytes]:
+        done, expected = 0, planner_rows(self._conn, self._target.table)
+        with self._phase("scanning") as phase:
+            for frame in super().stream(function, *arguments):
+                yield frame
+                done += count_rows(frame)
+                self._report(phase, done, max(expected, done + 1) if expected else None)
+
+    def work(self, task: str, spool: IO[bytes], options: Mapping[str, Any]) -> dict[str, bytes]:
+        with self._phase("building"):
+            return Client(self._conn, self.check_stop).work(task, spool, options)
+
+    def check_stop(self) -> None:
+        if self._stop.is_set():
+            raise _Stopped
+
+    @contextmanager
+    def _phase(self, name: str) -> Iterator[str]:
+        self.check_stop()
+        phase = f"{self._target}: {name}"
+        self._report(phase, 0, None)
+        try:
+            yield phase
+        finally:
+            self._report(phase, 1, 1)
 
 
 class _Builder:
@@ -117,16 +196,16 @@ class _Builder:
         self._stopping = threading.Event()
         self._busy: set[Connection] = set()
         self._busy_lock = threading.Lock()
-        self._table_locks: dict[str, threading.Lock] = {}
-        self._unfinished: set[Target] = set()
 
-    def build(self, card: Target, named_table: str) -> Built:
-        started = time.monotonic()
+    def build(self, job: _Job) -> Built:
+        started, card = time.monotonic(), job.target
         try:
-            with self._turn(card.table), connect(self._dsn) as conn, self._cancellable(conn):
-                self._unfinished.add(card)
-                stored = self._build_and_store(conn, card, named_table)
-                self._unfinished.remove(card)
+            with connect(self._dsn) as conn, self._cancellable(conn):
+                session = _ReportingClient(conn, card, self._report, self._stopping)
+                session.check_stop()
+                analyze_card(session, job.table, job.expression, self._options, job.root)
+                [stored] = [found for found in list_cards(conn, [card]) if found.target == card]
+                return _built(stored, started)
         except psycopg.Error as error:
             raise Error(f"{card}: {server_message(error)}") from error
         except OSError as error:
@@ -134,15 +213,6 @@ class _Builder:
             raise Error(f"{card}: {error.strerror}. {remedy}") from error
         except Error as error:
             raise Error(f"{card}: {error}") from error
-        seconds = time.monotonic() - started
-        return Built(
-            stored.relation,
-            stored.expression,
-            stored.rows or 0,
-            stored.total_size or 0,
-            seconds,
-            stored,
-        )
 
     def stop(self, futures: Sequence[Future[Built]]) -> None:
         """End the builds that are under way, and wait until they have rolled back."""
@@ -152,57 +222,11 @@ class _Builder:
             with self._busy_lock:
                 for conn in self._busy:
                     with suppress(psycopg.Error):
-                        conn.cancel_safe(timeout=5)
+                        conn.cancel()
             wait(running, timeout=0.5)
-
-    def clean_up(self) -> None:
-        """Remove failed builds' triggers, now that no other build has a lock on their tables."""
-        for card in self._unfinished:
-            with suppress(psycopg.Error, Error), connect(self._dsn) as conn:
-                conn.execute("SELECT sscard._abandon(%s::regclass, %s)", card)
-
-    def _turn(self, table: str) -> AbstractContextManager[object]:
-        """Dropping a trigger needs the table to itself, so those builds go one at a time."""
-        if self._options.track is False:
-            return self._table_locks.setdefault(table, threading.Lock())
-        return nullcontext()
-
-    def _build_and_store(self, conn: Connection, card: Target, named_table: str) -> StoredCard:
-        arguments = [*card, Jsonb(asdict(self._options)), named_table]
-        # This commits the tracking triggers, so that writers wait for their lock only briefly.
-        conn.execute(_PREPARE, arguments)
-        conn.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
-        with conn.transaction(), tempfile.TemporaryFile() as spool:
-            conn.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
-            [(plan,)] = conn.execute(_PREPARE, arguments)
-            self._scan(conn, card, plan, spool)
-            with self._phase(f"{card}: building"):
-                images = run_worker("build", spool, plan["options"], self._check_stop)
-            conn.execute(
-                "SELECT sscard._store(%s::regclass, %s, %s, %s, %s)",
-                [card.table, Jsonb(plan), images["none"], images.get("lower"), images.get("upper")],
-            )
-            self._check_stop()
-            return list_cards(conn, [card])[0]
-
-    def _scan(self, conn: Connection, card: Target, plan: dict[str, Any], spool: IO[bytes]) -> None:
-        query = "SELECT sscard._scan(%s::regclass, %s)"
-        phase, done, expected = f"{card}: scanning", 0, planner_rows(conn, card.table)
-        frames = conn.cursor(binary=True).stream(query, [card.table, Jsonb(plan)])
-        # An unfinished stream holds the connection, which a rollback would wait for.
-        with self._phase(phase), closing(cast(Generator[tuple[bytes], None, None], frames)):
-            for (frame,) in frames:
-                spool.write(frame)
-                done += count_rows(frame)
-                self._report(phase, done, max(expected, done + 1) if expected else None)
-
-    def _check_stop(self) -> None:
-        if self._stopping.is_set():
-            raise _Stopped
 
     @contextmanager
     def _cancellable(self, conn: Connection) -> Iterator[None]:
-        self._check_stop()
         with self._busy_lock:
             self._busy.add(conn)
         try:
@@ -210,11 +234,3 @@ class _Builder:
         finally:
             with self._busy_lock:
                 self._busy.remove(conn)
-
-    @contextmanager
-    def _phase(self, name: str) -> Iterator[None]:
-        self._report(name, 0, None)
-        try:
-            yield
-        finally:
-            self._report(name, 1, 1)

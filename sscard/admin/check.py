@@ -10,6 +10,7 @@ from psycopg import sql
 from sscard.admin.accuracy import q_error, sample_terms
 from sscard.admin.cards import list_cards, require_cards
 from sscard.admin.connection import Connection
+from sscard.admin.readers import describe_excluded
 from sscard.admin.targets import Target
 from sscard.errors import Error
 from sscard.patterns.like import quote
@@ -56,7 +57,10 @@ def check_cards(
     report: Callable[[str, float, float | None], None],
 ) -> list[Check]:
     """Check these targets' cards, or all, on words of random rows."""
-    cards = [card.target for card in require_cards(conn, targets)]
+    stored = require_cards(conn, targets)
+    for cause, remedy in (pair for card in stored for pair in describe_excluded(conn, card)):
+        warn(f"{cause}. {remedy}")
+    cards = [card.target for card in stored]
     if not cards:
         raise Error('there are no cards to check. Build some with "sscard analyze".')
     typed = {

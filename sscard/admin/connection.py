@@ -75,7 +75,11 @@ def notice_message(diag: psycopg.errors.Diagnostic) -> str:
 def _open(dsn: str) -> Connection:
     _parse(dsn)
     return psycopg.connect(
-        dsn, autocommit=True, client_encoding="UTF8", fallback_application_name="sscard"
+        dsn,
+        autocommit=True,
+        prepare_threshold=None,  # a pooler may give each transaction another backend
+        client_encoding="UTF8",
+        fallback_application_name="sscard",
     )
 
 

@@ -1,6 +1,7 @@
 """Which tables and columns a command is about."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,10 @@ class Target(NamedTuple):
 
     def __str__(self) -> str:
         return self.table if self.expression is None else f"{self.table}({self.expression})"
+
+    def command(self, name: str) -> str:
+        """The command line that does something to this target."""
+        return f"sscard {name} -t {shlex.quote(str(self))}"
 
 
 def parse_targets(text: str) -> list[Target]:

@@ -56,6 +56,17 @@ def add_commands(subparsers: Subparsers) -> None:
         type=byte_size,
         help="past this, stop logging and mark the card for a rebuild (default: 32MB)",
     )
+    group.add_argument(
+        "--auto-refresh",
+        action=argparse.BooleanOptionalAction,
+        help="let the server's background worker keep the card fresh (default: yes)",
+    )
+    group.add_argument(
+        "--allow-rls",
+        action=argparse.BooleanOptionalAction,
+        help="give its estimates to readers under row-level security, who can then learn how "
+        "many of all the table's rows hold any text (default: no)",
+    )
 
 
 def _analyze(args: argparse.Namespace) -> ExitCode:
@@ -66,6 +77,8 @@ def _analyze(args: argparse.Namespace) -> ExitCode:
         fold_case=args.fold,
         track=args.track,
         max_log_size=args.max_log_size,
+        auto_refresh=args.auto_refresh,
+        allow_rls=args.allow_rls,
     )
     failures: list[Error] = []
 

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import TYPE_CHECKING
 
 import sscard
@@ -22,7 +22,7 @@ from sscard.cli.targets import add_table_flag, database
 from sscard.errors import Error
 
 if TYPE_CHECKING:
-    from sscard.admin.cards import StoredCard
+    from sscard.admin.cards import MissingCard, StoredCard
 
 
 def add_commands(subparsers: Subparsers) -> None:
@@ -102,11 +102,14 @@ def _share(text: str) -> float:
 
 
 def _status(args: argparse.Namespace) -> None:
-    from sscard.admin.cards import list_cards
+    from sscard.admin.cards import list_cards, list_missing
 
     with database(args) as conn:
-        cards = list_cards(conn, args.targets)
-    _print_cards(args, cards, 'No cards. Build some with "sscard analyze".')
+        cards, missing = list_cards(conn, args.targets), list_missing(conn, args.targets)
+    _print_cards(args, cards, 'No cards. Build some with "sscard analyze".', missing)
+    for card in () if args.json else cards:
+        if card.last_error:
+            print_warning(f"the background refresh of {card.target} failed: {card.last_error}")
 
 
 def _refresh(args: argparse.Namespace) -> None:
@@ -167,14 +170,24 @@ def _one_target(args: argparse.Namespace) -> Target:
     return targets[0]
 
 
-def _print_cards(args: argparse.Namespace, cards: Sequence["StoredCard"], none: str = "") -> None:
+def _print_cards(
+    args: argparse.Namespace,
+    cards: Sequence["StoredCard"],
+    none: str = "",
+    missing: Sequence["MissingCard"] = (),
+) -> None:
+    from sscard.admin.cards import StoredCard
+
     if args.json:
-        print_json([asdict(card) for card in cards])
-    elif not cards:
+        blank = dict.fromkeys(field.name for field in fields(StoredCard))
+        lacks = [{name: asdict(card).get(name) for name in blank} for card in missing]
+        print_json([*map(asdict, cards), *lacks])
+    elif not cards and not missing:
         print(none)
     else:
         headers = ["table", "column", "rows", "size", "precision", "tracked", "changed", "state"]
-        print_table(headers, map(_status_row, cards), right={"size", "changed"})
+        rows = [(card.relation, card.expression, *[None] * 5, card.state) for card in missing]
+        print_table(headers, [*map(_status_row, cards), *rows], right={"size", "changed"})
 
 
 def _status_row(card: "StoredCard") -> tuple[object, ...]:

@@ -44,6 +44,13 @@ def run_worker(
         return {fold: image for fold in FOLDS for image in read_frames(output, fold)}
 
 
+def find_python() -> str:
+    """An interpreter of PL/Python's version. There sys.executable may be the server itself."""
+    linked = os.path.join(os.path.dirname(sscard.__path__[0]), "bin", "python")
+    version = f"{sys.version_info.major}.{sys.version_info.minor}"
+    return linked if os.path.exists(linked) else f"{sys.base_prefix}/bin/python{version}"
+
+
 def _environment(temp_dir: str | None) -> dict[str, str]:
     search_path = [os.path.dirname(sscard.__path__[0]), os.environ.get("PYTHONPATH")]
     return os.environ | {

@@ -1,79 +1,69 @@
-"""Maps stored cards from cache files, so that all backends share one copy of each.
-
-A file is named by its database and its card's hash, and lies among the server's temporary files,
-which backups skip and a restart clears. The extension's C deletes the files of cards that are gone.
-"""
+"""Maps stored cards from their cache files, which extension/src/store/ writes and deletes."""
 
 from __future__ import annotations
 
 import os
+import struct
 
 import plpy
 
-import sscard
+from sscard.card import _kernel
+from sscard.card.file import FOLDS
 from sscard.errors import CardFileError
+from sscard.server.opening import open_image
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sscard import Card
+
+_PREFIX = "base/pgsql_tmp/pgsql_tmp_sscard_"
+_EXTENT = struct.Struct("QQ")
 _DATA_CORRUPTED = "XX001"
 
-# By path: the file's modification time in nanoseconds, and its card.
-_mappings: dict[str, tuple[int, sscard.Card]] = {}
+# By file and fold: the file's inode number, and the card.
+_mappings: dict[str, tuple[int, Card]] = {}
 
 
-def get_card(path: str, modified: int) -> sscard.Card | None:
-    """Return the card that belongs at this path, or None if it is no longer stored.
+def get_card(path: str, inode: int) -> Card | None:
+    """The card at `file:fold`, or None if it is no longer stored.
 
-    A file that has changed is not read again: if it was cut short, that would kill the server.
+    The library has just found the file with this inode whole. Any other is not read: if it was
+    cut short, that would kill the server.
     """
     mapping = _mappings.get(path)
-    if mapping is None or mapping[0] != modified:
+    if mapping is None or mapping[0] != inode:
         _mappings.pop(path, None)
-        mapping = _map_or_write(path)
-        if mapping is None:
+        card = _map(path, inode)
+        if card is None:
             return None
-        _mappings[path] = mapping
+        mapping = _mappings[path] = inode, card
     return mapping[1]
 
 
 def release_unused() -> None:
-    for path in [path for path in _mappings if not os.path.exists(path)]:
+    for path in [path for path in _mappings if not os.path.exists(path.rpartition(":")[0])]:
         del _mappings[path]
 
 
-def _map(path: str) -> tuple[int, sscard.Card]:
-    return os.stat(path).st_mtime_ns, sscard.load(path)
-
-
-def _map_or_write(path: str) -> tuple[int, sscard.Card] | None:
-    try:
-        return _map(path)
-    except (OSError, CardFileError):
-        os.makedirs(os.path.dirname(path), 0o700, exist_ok=True)
-
-    draft = f"{path}_{os.getpid()}"
-    try:
-        if not _write_chunks(path.rpartition("_")[2], draft):
-            return None
-        mapping = _map(draft)
-        os.rename(draft, path)
-        return mapping
-    except FileNotFoundError:
-        # Whoever replaced the card has just cleared its files away.
+def _map(path: str, inode: int) -> Card | None:
+    name, _, fold = path.rpartition(":")
+    if not name.startswith(_PREFIX) or "/" in name.removeprefix(_PREFIX):
         return None
+    try:
+        with open(name, "rb") as file:
+            status = os.fstat(file.fileno())
+            if status.st_ino != inode % 2**64:
+                return None
+            data = memoryview(_kernel.Mapping(file.fileno(), status.st_size))
+    except FileNotFoundError:
+        return None
+
+    extents = zip(FOLDS, _EXTENT.iter_unpack(data[: len(FOLDS) * _EXTENT.size]), strict=True)
+    try:
+        return open_image(
+            {name: data[at : at + size] for name, (at, size) in extents if size}, fold
+        )
     except CardFileError as error:
-        damage = plpy.Error(str(error).replace(draft, "the stored card"))
+        damage = plpy.Error(str(error))
         damage.sqlstate = _DATA_CORRUPTED
         raise damage from None
-    finally:
-        if os.path.exists(draft):
-            os.unlink(draft)
-
-
-def _write_chunks(image_hash: str, path: str) -> bool:
-    # In a target list, the function would start over at each fetch.
-    query = plpy.prepare("SELECT * FROM sscard._image_chunks($1) data", ["pg_catalog.text"])
-    stored = False
-    with open(path, "wb") as file:
-        for chunk in plpy.cursor(query, [image_hash]):
-            file.write(chunk["data"] or b"")
-            stored = True
-    return stored

@@ -11,23 +11,14 @@
 #include <math.h>
 
 #include "access/table.h"
-#include "access/xlog.h"
-#include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "utils/fmgrprotos.h"
-#include "utils/pgstat_internal.h"
 #include "utils/rel.h"
 
 #include "estimate/estimate.h"
+#include "upkeep/upkeep.h"
 
 /* How far ANALYZE may miss a large table's row count */
 #define ROW_COUNT_ERROR 0.02
-
-static int64
-pending_count(PGFunction counter, Oid relid)
-{
-	return DatumGetInt64(DirectFunctionCall1(counter, ObjectIdGetDatum(relid)));
-}
 
 /* What the planner knows of a table's size */
 typedef struct TableSize
@@ -38,9 +29,8 @@ typedef struct TableSize
 } TableSize;
 
 static TableSize
-read_size(RelOptInfo *rel, Oid relid)
+read_size(RelOptInfo *rel, Relation table)
 {
-	Relation	table = table_open(relid, NoLock);
 	TableSize	size = {rel->tuples, rel->pages, table->rd_rel->reltuples >= 0};
 
 	/* The planner takes a table that was never analyzed to have ten pages at least */
@@ -49,43 +39,7 @@ read_size(RelOptInfo *rel, Oid relid)
 		size.pages = RelationGetNumberOfBlocks(table);
 		size.rows = rel->tuples * size.pages / rel->pages;
 	}
-	table_close(table, NoLock);
 	return size;
-}
-
-/* Reads the shared counters in place: fetching would freeze the transaction's view of them */
-static TableState
-read_table_state(Oid relid, BlockNumber pages)
-{
-	PgStat_EntryRef *entry = pgstat_get_entry_ref(PGSTAT_KIND_RELATION, MyDatabaseId, relid, false, NULL);
-	TableState	state = {.pages = pages};
-	const PgStat_StatTabEntry *shared;
-
-	if (entry == NULL)
-		return state;
-
-	shared = &((PgStatShared_Relation *) entry->shared_stats)->stats;
-	state.changes = shared->tuples_inserted + shared->tuples_updated;
-	state.deletes = shared->tuples_deleted;
-	if (entry->pending != NULL)
-	{
-		state.changes += pending_count(pg_stat_get_xact_tuples_inserted, relid) + pending_count(pg_stat_get_xact_tuples_updated, relid);
-		state.deletes += pending_count(pg_stat_get_xact_tuples_deleted, relid);
-	}
-	return state;
-}
-
-/* Inserts and updates; negative if the counters were reset, or are a standby's */
-static double
-count_writes(const Card *card, const TableState *now)
-{
-	double		writes = now->changes - card->seen.changes;
-
-	if (RecoveryInProgress())
-		return -1;
-
-	/* Other sessions report their writes up to ten seconds late */
-	return writes >= card->pending_changes ? writes - card->pending_changes : writes;
 }
 
 static double
@@ -102,30 +56,50 @@ measure_growth(const TableSize *size, BlockNumber pages_seen, double card_rows, 
 	return Min(growth, card_rows * size->pages / pages_seen - card_rows);
 }
 
+static Drift
+follow_log(const Changes *changes, double card_rows)
+{
+	double		table_rows = fmax(card_rows + changes->added - changes->removed, 0);
+	double		unseen_rows = fmin(changes->added, table_rows);
+
+	return (Drift) {(table_rows - unseen_rows) / Max(card_rows, 1), unseen_rows};
+}
+
+static Drift
+follow_counters(const Changes *changes, const TableSize *size, const TableState *seen, double card_rows)
+{
+	double		unseen_rows = fmax(changes->added, measure_growth(size, seen->pages, card_rows, changes->counted));
+	double		table_rows = card_rows;
+
+	if (unseen_rows > 0 || changes->removed > 0 || size->pages < seen->pages || (!changes->counted && size->analyzed))
+		table_rows = Min(size->rows, card_rows + unseen_rows);
+	unseen_rows = Min(unseen_rows, table_rows);
+	return (Drift) {(table_rows - unseen_rows) / Max(card_rows, 1), unseen_rows};
+}
+
+/* It raises no error */
 Drift
 measure_drift(RelOptInfo *rel, RangeTblEntry *rte, const Match *match)
 {
-	const TableState *seen = &match->card.seen;
+	Card		card = match->card;
 	double		card_rows = match->image->rows;
-	double		table_rows = card_rows;
+	Relation	table;
 	TableSize	size;
-	TableState	now;
-	double		writes;
+	Changes		changes;
 	Drift		drift;
 
 	/* Here the planner's count is the sample's */
 	if (rte->tablesample != NULL)
 		return (Drift) {.kept_share = rel->tuples / Max(card_rows, 1)};
 
-	size = read_size(rel, rte->relid);
-	now = read_table_state(rte->relid, size.pages);
-	writes = count_writes(&match->card, &now);
-	drift.unseen_rows = fmax(0, fmax(writes, measure_growth(&size, seen->pages, card_rows, writes >= 0)));
-	if (drift.unseen_rows > 0 || now.deletes > seen->deletes || now.pages < seen->pages || (writes < 0 && size.analyzed))
-		table_rows = Min(size.rows, card_rows + drift.unseen_rows);
+	table = table_open(rte->relid, NoLock);
+	size = read_size(rel, table);
+	changes = estimate_changes(&card, table);
+	table_close(table, NoLock);
+	drift = changes.logged ? follow_log(&changes, card_rows) : follow_counters(&changes, &size, &card.head.seen, card_rows);
 
-	drift.lost_rows = drift.unseen_rows + fmax(0, fmax(now.deletes - seen->deletes, card_rows - table_rows));
-	drift.unseen_rows = Min(drift.unseen_rows, table_rows);
-	drift.kept_share = (table_rows - drift.unseen_rows) / Max(card_rows, 1);
+	/* Bounds cannot rest on a sample */
+	drift.most_unseen_rows = fmax(drift.unseen_rows, changes.most_added);
+	drift.lost_rows = fmax(drift.most_unseen_rows + changes.removed, card_rows * (1 - drift.kept_share));
 	return drift;
 }

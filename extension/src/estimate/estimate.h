@@ -11,6 +11,7 @@ typedef struct Drift
 {
 	double		kept_share;		/* of the card's rows */
 	double		unseen_rows;
+	double		most_unseen_rows;
 	double		lost_rows;		/* at most this many were deleted or updated */
 } Drift;
 

@@ -4,7 +4,6 @@
 #include "postgres.h"
 
 #include <math.h>
-#include <sys/stat.h>
 
 #include "lib/stringinfo.h"
 #include "mb/pg_wchar.h"
@@ -14,10 +13,6 @@
 
 #include "estimate/estimate.h"
 
-#ifdef __APPLE__
-#define st_mtim st_mtimespec
-#endif
-
 static const Signature count_rows = {"_count_rows", 4, {TEXTOID, INT8OID, BYTEAOID, INT4OID}};
 static const Signature bound_rows = {"_bound_rows", 3, {TEXTOID, INT8OID, BYTEAOID}};
 
@@ -26,17 +21,6 @@ Datum
 sscard_runtime_path(PG_FUNCTION_ARGS)
 {
 	PG_RETURN_TEXT_P(cstring_to_text(psprintf("%s/sscard_runtime", pkglib_path)));
-}
-
-/* Python checks this before each use of a mapping, and it is much cheaper to get here */
-static Datum
-modification_time(const char *path)
-{
-	struct stat status;
-
-	if (stat(path, &status) != 0)
-		return Int64GetDatum(0);
-	return Int64GetDatum(status.st_mtim.tv_sec * INT64CONST(1000000000) + status.st_mtim.tv_nsec);
 }
 
 /* PL/Python would pass a float8 by printing and parsing it */
@@ -57,7 +41,7 @@ ask_python(const Image *image, List *required, List *forbidden, double *rows)
 {
 	Datum		args[] = {
 		CStringGetTextDatum(image->path),
-		modification_time(image->path),
+		Int64GetDatum(ensure_cache_file(image)),
 		pack_patterns(list_concat_copy(required, forbidden)),
 		Int32GetDatum(list_length(required))
 	};
@@ -79,7 +63,7 @@ void
 ask_bounds(const Search *search, double *low, double *high)
 {
 	const char *path = search->match->image->path;
-	Datum		args[] = {CStringGetTextDatum(path), modification_time(path), pack_patterns(search->required)};
+	Datum		args[] = {CStringGetTextDatum(path), Int64GetDatum(ensure_cache_file(search->match->image)), pack_patterns(search->required)};
 	bool		isnull;
 	Datum		result = call_python(&bound_rows, args, &isnull);
 	double	   *bounds;

@@ -31,7 +31,7 @@ add_carded_table(void *arg)
 	ask_bounds(estimate->search, &low, &high);
 	total->rows += estimate->rows;
 	total->low += Max(low - ceil(estimate->drift.lost_rows), 0);
-	total->high += high + ceil(estimate->drift.unseen_rows);
+	total->high += high + ceil(estimate->drift.most_unseen_rows);
 }
 
 static void

@@ -1,6 +1,5 @@
 /*
- * Clears cards out of the way of DDL that their markers would make fail.
- * Before a command runs, only C can see what it is about.
+ * Version 0.1.0 clears cards out of the way of DDL that their markers would make fail.
  */
 #include "postgres.h"
 
@@ -12,7 +11,7 @@
 #include "parser/parse_type.h"
 #include "utils/builtins.h"
 
-#include "compat.h"
+#include "legacy/legacy.h"
 
 static bool
 retypes_column(AlterTableCmd *command)
@@ -21,13 +20,14 @@ retypes_column(AlterTableCmd *command)
 }
 
 static void
-before_retype(AlterTableStmt *statement, AlterTableCmd *command)
+drop_retyped_cards(AlterTableStmt *statement, AlterTableCmd *command)
 {
 	/* The lock and the permission check that the statement itself is about to use */
 	Oid			relid = AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
 	Oid			types[] = {REGCLASSOID, TEXTOID, REGTYPEOID, OIDOID};
 	Oid			type = InvalidOid;
 	Oid			collation = InvalidOid;
+	SavedUser	saved;
 
 	if (!OidIsValid(relid))
 		return;
@@ -38,10 +38,14 @@ before_retype(AlterTableStmt *statement, AlterTableCmd *command)
 		type = typenameTypeId(NULL, castNode(ColumnDef, command->def)->typeName);
 		collation = GetColumnDefCollation(NULL, castNode(ColumnDef, command->def), type);
 	}
+
+	/* The user may lack EXECUTE on our functions */
+	saved = become_user(extension_owner());
 	SPI_execute_with_args("SELECT sscard._before_retype($1, $2, $3, $4)", lengthof(types), types,
 						  (Datum[]) {ObjectIdGetDatum(relid), CStringGetTextDatum(command->name),
 						  ObjectIdGetDatum(type), ObjectIdGetDatum(collation)},
 						  NULL, false, 0);
+	restore_user(saved);
 }
 
 static void
@@ -52,7 +56,7 @@ before_alter(AlterTableStmt *statement)
 	foreach(cell, statement->cmds)
 	{
 		if (retypes_column(lfirst(cell)))
-			before_retype(statement, lfirst(cell));
+			drop_retyped_cards(statement, lfirst(cell));
 	}
 }
 

@@ -91,7 +91,7 @@ draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char 
 	}
 
 	sample->match = match;
-	sample->literal = read_literal(like);
+	sample->literal = take_literal(like);
 	sample->count = reader_draw(reader, encoded, strlen(encoded), limit, (int64) EFFORT_PER_DRAW * limit,
 								sample->draws, &occurrences, &sample->complete);
 	sample->unplaced = share_added(reader, encoded, occurrences);

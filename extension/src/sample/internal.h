@@ -84,7 +84,7 @@ extern bool expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row,
 
 /* literals.c */
 extern Node *image_text(const Match *match, Index varno);
-extern Piece read_literal(const char *like);
+extern Piece take_literal(const char *like);
 extern int	count_literal(const Piece *literal, const char *text);
 
 /* reach.c */

@@ -55,7 +55,7 @@ lacks_literal(const Match *match, const char *like, Index varno)
 }
 
 Piece
-read_literal(const char *like)
+take_literal(const char *like)
 {
 	List	   *pieces = split_like(like);
 

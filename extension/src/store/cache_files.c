@@ -1,73 +1,186 @@
 /*
- * Lets go of cards that have been replaced or dropped. Python writes and maps
- * the cache files; they are deleted here, so that DDL needs no Python.
+ * Writes and deletes cache files. They lie among the server's temporary files,
+ * which backups skip and a restart clears.
  */
 #include "postgres.h"
 
+#include <fcntl.h>
 #include <unistd.h>
 
-#include "utils/array.h"
+#include "miscadmin.h"
+#include "storage/fd.h"
 #include "utils/builtins.h"
-#include "utils/inval.h"
 #include "utils/syscache.h"
 
-#include "store/store.h"
+#include "store/cache_files.h"
 
-static const Signature unused_cache_files = {"_unused_cache_files", 0};
-static const Signature release_cards = {"_release_cards", 0};
+#define FOLDER "base/pgsql_tmp"
+#define PREFIX "pgsql_tmp_sscard_"
+#define VERSION_BYTES 12
 
-bool		python_may_have_mappings;
+/* A file is checked as it is written, and then given this time. Any later write changes it. */
+#define SOUND_TIME 946684800
 
-static void
-delete_unused_files(void *arg)
-{
-	bool		isnull;
-	Datum		paths = call_own_function(&unused_cache_files, NULL, &isnull);
-	ArrayIterator iterator = array_create_iterator(DatumGetArrayTypeP(paths), 0, NULL);
-	Datum		path;
+const char *const fold_names[FOLD_COUNT] = {"none", "lower", "upper"};
 
-	/* Another backend may be first, and a restart deletes whatever is left */
-	while (array_iterate(iterator, &path, &isnull))
-		(void) unlink(TextDatumGetCString(path));
-}
-
-static void
-unmap_unused_files(void *arg)
-{
-	bool		isnull;
-
-	if (python_may_have_mappings)
-		call_own_function(&release_cards, NULL, &isnull);
-}
-
-/* A failure here costs only space, and the next change tries again */
-static void
-try_to_release(void (*step) (void *))
-{
-	ErrorData  *error = try_step(step, NULL);
-
-	if (error != NULL)
-		elog(DEBUG1, "sscard could not release unused cards: %s", error->message);
-}
-
+/* FOLDER/PREFIX<database>_<card>_<version>:<fold> */
 void
-release_unused_cards(void)
+name_cache_file(const char *card, const Stored *stored, Fold fold, char *path)
 {
-	sscard_cards_changed = false;
-	try_to_release(delete_unused_files);
-	try_to_release(unmap_unused_files);
+	char		digest[VERSION_BYTES] = {0};
+	char		version[2 * VERSION_BYTES + 1] = {0};
+
+	for (Fold each = FOLD_NONE; each < FOLD_COUNT; each++)
+		for (int i = 0; i < VERSION_BYTES; i++)
+			digest[i] ^= stored->images[each].hash[i + each];
+	hex_encode(digest, VERSION_BYTES, version);
+	snprintf(path, IMAGE_PATH_SIZE, FOLDER "/" PREFIX "%u_%s_%s:%s", MyDatabaseId, card, version,
+			 fold_names[first_equal_fold(stored->images, fold)]);
 }
 
-PG_FUNCTION_INFO_V1(sscard_invalidate);
-Datum
-sscard_invalidate(PG_FUNCTION_ARGS)
+FileName
+parse_image_path(const char *path)
 {
-	Oid			relid = PG_GETARG_OID(0);
+	const char *colon = strrchr(path, ':');
+	FileName	name = {.fold = parse_fold(colon + 1)};
 
-	/* The table may just have been dropped */
-	if (SearchSysCacheExists1(RELOID, ObjectIdGetDatum(relid)))
-		CacheInvalidateRelcacheByRelid(relid);
-	if (can_try_steps())
-		release_unused_cards();
-	PG_RETURN_VOID();
+	memcpy(name.file, path, colon - path);
+	memcpy(name.card, colon - 2 * VERSION_BYTES - 1 - CARD_ID_LENGTH, CARD_ID_LENGTH);
+	return name;
+}
+
+bool
+is_sound_file(const struct stat *status)
+{
+	return status->st_mtime == SOUND_TIME && status->st_size >= (off_t) sizeof(Extent[FOLD_COUNT]);
+}
+
+/* Whether the card is still stored as the name says */
+bool
+is_current_file(const FileName *name, Stored *stored)
+{
+	char		path[IMAGE_PATH_SIZE];
+
+	read_stored(name->card, stored);
+	name_cache_file(name->card, stored, FOLD_NONE, path);
+	return stored->images[FOLD_NONE].size > 0 && strncmp(path, name->file, strlen(name->file)) == 0;
+}
+
+static bool
+is_unwanted(const char *name, const char *card)
+{
+	char	   *rest;
+	Oid			database = strtoul(name + strlen(PREFIX), &rest, 10);
+
+	if (database != MyDatabaseId)
+		return !SearchSysCacheExists1(DATABASEOID, ObjectIdGetDatum(database));
+	return *rest == '_' && (card == NULL || strncmp(rest + 1, card, CARD_ID_LENGTH) == 0);
+}
+
+/*
+ * Deletes the files of one card, or with NULL of all, but for those that start
+ * as `kept` does. Dropped databases' files go too. A file that is still wanted
+ * is merely written again.
+ */
+void
+delete_cache_files(const char *card, const char *kept)
+{
+	DIR		   *folder = AllocateDir(FOLDER);
+	struct dirent *entry;
+
+	while (folder != NULL && (entry = ReadDirExtended(folder, FOLDER, DEBUG1)) != NULL)
+	{
+		char		path[MAXPGPATH];
+
+		if (strncmp(entry->d_name, PREFIX, strlen(PREFIX)) != 0 || !is_unwanted(entry->d_name, card))
+			continue;
+		snprintf(path, sizeof(path), FOLDER "/%s", entry->d_name);
+		if (kept == NULL || strncmp(path, kept, strlen(kept)) != 0)
+			(void) unlink(path);
+	}
+	FreeDir(folder);
+}
+
+static void
+fail_to_write(const char *path)
+{
+	ereport(ERROR,
+			(errcode_for_file_access(),
+			 errmsg("could not write the cache file \"%s\": %m", path)));
+}
+
+static void
+write_at(int file, const void *data, size_t size, uint64 offset, const char *path)
+{
+	/* A short write sets no errno */
+	errno = ENOSPC;
+	if (pwrite(file, data, size, offset) != (ssize_t) size)
+		fail_to_write(path);
+}
+
+static bool
+write_images(int file, const char *path, const char *card, const Stored *stored)
+{
+	Extent		extents[FOLD_COUNT] = {{0}};
+	uint64		end = sizeof(extents);
+	StringInfoData bytes;
+
+	initStringInfo(&bytes);
+	for (Fold fold = FOLD_NONE; fold < FOLD_COUNT; fold++)
+	{
+		Fold		first = first_equal_fold(stored->images, fold);
+
+		extents[fold] = extents[first];
+		if (first < fold || stored->images[fold].size == 0)
+			continue;
+		if (!read_image(card, stored, fold, &bytes))
+			return false;
+		extents[fold] = (Extent) {end, bytes.len};
+		write_at(file, bytes.data, bytes.len, end, path);
+		end += bytes.len;
+	}
+	pfree(bytes.data);
+	write_at(file, extents, sizeof(extents), 0, path);
+	return true;
+}
+
+static void
+write_cache_file(const FileName *name, const Stored *stored)
+{
+	const struct timespec times[2] = {{SOUND_TIME, 0}, {SOUND_TIME, 0}};
+	char	   *draft = psprintf("%s_%d", name->file, MyProcPid);
+	int			file;
+
+	(void) MakePGDirectory(FOLDER);
+	delete_cache_files(name->card, name->file);
+	if ((file = OpenTransientFile(draft, O_WRONLY | O_CREAT | O_TRUNC | PG_BINARY)) < 0)
+		fail_to_write(draft);
+
+	PG_TRY();
+	{
+		/* The draft is gone if someone has replaced the card meanwhile */
+		if (write_images(file, draft, name->card, stored) &&
+			(futimens(file, times) != 0 || rename(draft, name->file) != 0) && errno != ENOENT)
+			fail_to_write(name->file);
+	}
+	PG_FINALLY();
+	{
+		CloseTransientFile(file);
+		(void) unlink(draft);
+	}
+	PG_END_TRY();
+}
+
+/* Writes the file unless it is there. Returns its inode number, or 0 if the card has gone. */
+int64
+provide_file(const FileName *name)
+{
+	struct stat status;
+	Stored		stored;
+
+	if (stat(name->file, &status) == 0 && is_sound_file(&status))
+		return status.st_ino;
+	if (is_current_file(name, &stored))
+		write_cache_file(name, &stored);
+	return stat(name->file, &status) == 0 && is_sound_file(&status) ? status.st_ino : 0;
 }

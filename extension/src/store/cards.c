@@ -6,17 +6,15 @@
  */
 #include "postgres.h"
 
-#include "executor/executor.h"
-#include "miscadmin.h"
+#include "catalog/pg_class.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "utils/array.h"
-#include "utils/builtins.h"
 #include "utils/inval.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "store/store.h"
+#include "store/records.h"
 
 /* How long something that failed is left alone */
 #define REST_MS 30000
@@ -24,34 +22,25 @@
 typedef struct TableCards
 {
 	Oid			relid;
-	bool		valid;
+	bool		invalid;		/* since before it was entered, so good for one use */
 	TimestampTz retry_at;		/* after a failure to load */
+	TimestampTz untended_from;	/* 0 unless a card awaits its first build, or its removal */
 	MemoryContext context;		/* NULL without cards */
 	List	   *cards;
 } TableCards;
 
-typedef struct Loading
-{
-	Oid			relid;
-	List	   *cards;
-} Loading;
-
-static const Signature planner_images = {"_planner_images", 2, {REGCLASSOID, TEXTOID}};
-
 static HTAB *tables;
+static uint64 invalidations;
 
-/* Whether a card that this backend has used may have gone */
-bool		sscard_cards_changed;
+/* It must not read the catalogs, which could invalidate its caller's table */
+void		(*untended_table_hook) (Oid relid);
 
 static void
-invalidate_entry(TableCards *table)
+forget_table(TableCards *table)
 {
-	sscard_cards_changed |= table->valid && table->cards != NIL;
-	table->valid = false;
-
-	/* Or temporary tables would pile up. An entry that is being loaded has a retry_at. */
-	if (table->context == NULL && table->retry_at == 0)
-		hash_search(tables, &table->relid, HASH_REMOVE, NULL);
+	if (table->context != NULL)
+		MemoryContextDelete(table->context);
+	hash_search(tables, &table->relid, HASH_REMOVE, NULL);
 }
 
 static void
@@ -60,16 +49,17 @@ invalidate_table(Datum arg, Oid relid)
 	HASH_SEQ_STATUS status;
 	TableCards *table;
 
+	invalidations++;
 	if (OidIsValid(relid))
 	{
 		if ((table = hash_search(tables, &relid, HASH_FIND, NULL)) != NULL)
-			invalidate_entry(table);
+			forget_table(table);
 		return;
 	}
 
 	hash_seq_init(&status, tables);
 	while ((table = hash_seq_search(&status)) != NULL)
-		invalidate_entry(table);
+		forget_table(table);
 }
 
 void
@@ -77,7 +67,7 @@ init_cards(void)
 {
 	HASHCTL		control = {.keysize = sizeof(Oid),.entrysize = sizeof(TableCards)};
 
-	tables = hash_create("sscard tables", 64, &control, HASH_ELEM | HASH_BLOBS);
+	tables = hash_create("sscard tables", 16, &control, HASH_ELEM | HASH_BLOBS);
 	CacheRegisterRelcacheCallback(invalidate_table, 0);
 }
 
@@ -90,106 +80,65 @@ strip_relabels(Node *node)
 	return node;
 }
 
-static Datum
-field_of(HeapTupleHeader row, const char *name)
+static void
+simplify_expression(void *arg)
 {
-	bool		isnull;
-	Datum		value = GetAttributeByName(row, name, &isnull);
+	Card	   *card = arg;
 
-	if (isnull)
-		elog(ERROR, "a stored card has no %s", name);
-	return value;
+	card->expression = strip_relabels(eval_const_expressions(NULL, card->expression));
+	fix_opfuncids(card->expression);
 }
 
 static void
-read_image(Card *card, HeapTupleHeader row)
+load_card(TableCards *table, const Marker *marker)
 {
-	const char *fold = TextDatumGetCString(field_of(row, "fold"));
-	Image	   *image = &card->images[strcmp(fold, "lower") == 0 ? FOLD_LOWER : strcmp(fold, "upper") == 0 ? FOLD_UPPER : FOLD_NONE];
-
-	snprintf(image->path, sizeof(image->path), "base/pgsql_tmp/pgsql_tmp_sscard_%u_%s", MyDatabaseId, TextDatumGetCString(field_of(row, "hash")));
-	image->rows = DatumGetInt64(field_of(row, "rows"));
-	image->nulls = DatumGetInt64(field_of(row, "nulls"));
-	image->mean_length = DatumGetFloat8(field_of(row, "mean_length"));
-	card->seen.changes = DatumGetInt64(field_of(row, "changes_seen"));
-	card->pending_changes = DatumGetInt64(field_of(row, "changes_pending"));
-	card->seen.deletes = DatumGetInt64(field_of(row, "deletes_seen"));
-	card->seen.pages = DatumGetInt64(field_of(row, "pages_seen"));
-}
-
-/* Returns NULL for a marker with no card, as CREATE TABLE ... LIKE leaves */
-static Card *
-load_card(Oid relid, const Marker *marker)
-{
-	Datum		args[] = {ObjectIdGetDatum(relid), CStringGetTextDatum(marker->card_id)};
-	bool		isnull;
-	Datum		rows = call_own_function(&planner_images, args, &isnull);
-	ArrayIterator iterator;
-	Datum		row;
+	Stored		stored;
 	Card	   *card;
 
-	if (isnull)
-		return NULL;
-
-	card = palloc0(sizeof(Card));
-	iterator = array_create_iterator(DatumGetArrayTypeP(rows), 0, NULL);
-	while (array_iterate(iterator, &row, &isnull))
-		read_image(card, DatumGetHeapTupleHeader(row));
-
-	card->collation = exprCollation(marker->expression);
-	card->expression = strip_relabels(eval_const_expressions(NULL, marker->expression));
-	fix_opfuncids(card->expression);
-	return card;
+	read_stored(marker->card, &stored);
+	card = describe_card(marker, &stored);
+	if (marker->dropped || card->images[FOLD_NONE].path[0] == '\0')
+	{
+		if (marker->dropped || card->auto_refresh)
+			table->untended_from = Max(card->retry_at, 1);
+	}
+	/* An expression that cannot be simplified for this user is in none of their queries */
+	else if (IsA(card->expression, Var) || try_without_trace(simplify_expression, card) == NULL)
+		table->cards = lappend(table->cards, card);
 }
 
 static void
 load_cards(void *arg)
 {
-	Loading    *loading = arg;
-	List	   *markers = read_markers(loading->relid);
+	TableCards *table = arg;
+	List	   *markers = read_markers(table->relid);
 	ListCell   *lc;
 
-	foreach(lc, markers)
-	{
-		Card	   *card = load_card(loading->relid, lfirst(lc));
-
-		if (card != NULL)
-			loading->cards = lappend(loading->cards, card);
-	}
-}
-
-static Card
-copy_card(const Card *card)
-{
-	Card		copy = *card;
-
-	copy.expression = copyObject(card->expression);
-	return copy;
-}
-
-static void
-store_cards(TableCards *table, List *cards)
-{
-	MemoryContext caller;
-	ListCell   *lc;
-
-	if (table->context != NULL)
-		MemoryContextDelete(table->context);
-	table->context = NULL;
-	table->cards = NIL;
-	if (cards == NIL)
+	if (get_rel_relkind(table->relid) == RELKIND_PARTITIONED_TABLE)
 		return;
 
-	table->context = AllocSetContextCreate(CacheMemoryContext, "sscard cards", ALLOCSET_SMALL_SIZES);
-	caller = MemoryContextSwitchTo(table->context);
+	foreach(lc, markers)
+		load_card(table, lfirst(lc));
+	if (lacks_inherited_card(table->relid, markers))
+		table->untended_from = 1;
+	if (table->untended_from != 0 && !has_store())
+		table->untended_from = 0;
+}
+
+static List *
+copy_cards(List *cards)
+{
+	List	   *copies = NIL;
+	ListCell   *lc;
+
 	foreach(lc, cards)
 	{
-		Card	   *card = palloc(sizeof(Card));
+		Card	   *card = memcpy(palloc(sizeof(Card)), lfirst(lc), sizeof(Card));
 
-		*card = copy_card(lfirst(lc));
-		table->cards = lappend(table->cards, card);
+		card->expression = copyObject(card->expression);
+		copies = lappend(copies, card);
 	}
-	MemoryContextSwitchTo(caller);
+	return copies;
 }
 
 static TimestampTz
@@ -198,38 +147,63 @@ end_of_rest(void)
 	return TimestampTzPlusMilliseconds(GetCurrentTimestamp(), REST_MS);
 }
 
-static void
-reload(TableCards *table)
+static TableCards *
+load_table(Oid relid)
 {
-	Loading		loading = {table->relid, NIL};
-	ErrorData  *error;
+	uint64		before = invalidations;
+	TableCards	loaded = {.relid = relid};
+	ErrorData  *error = OidIsValid(own_schema()) ? try_step(load_cards, &loaded) : NULL;
+	TableCards *table;
 
-	/* An invalidation during the load clears valid, and a cancel leaves it due */
-	table->valid = true;
-	table->retry_at = GetCurrentTimestamp();
-
-	error = try_step(load_cards, &loading);
-	store_cards(table, error == NULL ? loading.cards : NIL);
-	table->retry_at = error == NULL ? 0 : end_of_rest();
-	if (error != NULL)
+	loaded.invalid = invalidations != before;
+	if (error != NULL && error->sqlerrcode == ERRCODE_LOCK_NOT_AVAILABLE)
+		loaded = (TableCards) {.relid = relid,.invalid = true};
+	else if (error != NULL)
+	{
+		loaded = (TableCards) {.relid = relid,.retry_at = end_of_rest()};
 		warn_of_failure(error);
+	}
+
+	if (loaded.cards != NIL)
+	{
+		MemoryContext caller;
+
+		loaded.context = AllocSetContextCreate(CurrentMemoryContext, "sscard cards", ALLOCSET_SMALL_SIZES);
+		caller = MemoryContextSwitchTo(loaded.context);
+		loaded.cards = copy_cards(loaded.cards);
+		MemoryContextSwitchTo(caller);
+		MemoryContextSetParent(loaded.context, CacheMemoryContext);
+	}
+
+	/* A function in an expression may have planned a search of this table meanwhile */
+	if ((table = hash_search(tables, &relid, HASH_FIND, NULL)) != NULL)
+		forget_table(table);
+	table = hash_search(tables, &relid, HASH_ENTER, NULL);
+	*table = loaded;
+	return table;
 }
 
+/* The list lasts until the next invalidation */
 static List *
 get_cards(Oid relid)
 {
-	bool		found;
 	TableCards *table;
 
 	/* A transaction that already holds its locks would not hear of a new card */
 	AcceptInvalidationMessages();
 
-	table = hash_search(tables, &relid, HASH_ENTER, &found);
-	if (!found)
-		*table = (TableCards) {.relid = relid};
-	if (!table->valid || (table->retry_at != 0 && table->retry_at <= GetCurrentTimestamp()))
-		reload(table);
+	table = hash_search(tables, &relid, HASH_FIND, NULL);
+	if (table == NULL || table->invalid || (table->retry_at != 0 && table->retry_at <= GetCurrentTimestamp()))
+		table = load_table(relid);
+	if (table->untended_from != 0 && table->untended_from <= GetCurrentTimestamp())
+		untended_table_hook(relid);
 	return table->cards;
+}
+
+List *
+table_cards(Oid relid)
+{
+	return copy_cards(get_cards(relid));
 }
 
 bool
@@ -242,7 +216,8 @@ find_card(Oid relid, Node *expression, Card *card)
 	{
 		if (equal(((Card *) lfirst(lc))->expression, expression))
 		{
-			*card = copy_card(lfirst(lc));
+			*card = *(Card *) lfirst(lc);
+			card->expression = copyObject(card->expression);
 			return true;
 		}
 	}
@@ -265,11 +240,19 @@ has_card_on_column(Oid relid, AttrNumber column)
 	return false;
 }
 
-/* Keeps a failing image from costing time and a warning in every query */
+static List *
+cached_cards(Oid relid)
+{
+	TableCards *table = hash_search(tables, &relid, HASH_FIND, NULL);
+
+	return table == NULL ? NIL : table->cards;
+}
+
+/* Keeps a failing card from costing time and a warning in every query. Its images share one file. */
 void
 rest_image(Oid relid, const Image *image)
 {
-	List	   *cards = get_cards(relid);
+	List	   *cards = cached_cards(relid);
 	ListCell   *lc;
 
 	foreach(lc, cards)
@@ -277,7 +260,23 @@ rest_image(Oid relid, const Image *image)
 		Image	   *images = ((Card *) lfirst(lc))->images;
 
 		for (int fold = 0; fold < FOLD_COUNT; fold++)
-			if (strcmp(images[fold].path, image->path) == 0)
+			if (strncmp(images[fold].path, image->path, strcspn(image->path, ":")) == 0)
 				images[fold].retry_at = end_of_rest();
+	}
+}
+
+/* Saves a copy's observations for later queries */
+void
+keep_observed(const Card *card)
+{
+	List	   *cards = cached_cards(card->relid);
+	ListCell   *lc;
+
+	foreach(lc, cards)
+	{
+		Card	   *cached = lfirst(lc);
+
+		if (strcmp(cached->id, card->id) == 0 && memcmp(&cached->head, &card->head, sizeof(Head)) == 0)
+			cached->observed = card->observed;
 	}
 }
