@@ -1,6 +1,7 @@
 """Compiles the kernel, and the extension for each PostgreSQL named, with warnings as errors."""
 
 import os
+import re
 import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
@@ -26,8 +27,19 @@ def main(majors: list[str]) -> None:
         list(pool.map(lambda command: run(*command), commands))
     os.environ["COPT"] = "-Werror"
     for major in majors:
-        build_extension(obtain_installation(int(major)))
+        installation = obtain_installation(int(major))
+        library = build_extension(installation)[installation.pkglibdir / "sscard.so"]
+        check_symbols(library, installation.bindir / "postgres")
     print(f"No warnings from the kernel, or from the extension on PostgreSQL {', '.join(majors)}")
+
+
+def check_symbols(library: Path, server: Path) -> None:
+    """The linker lets a module lack any symbol, and then the server cannot load it."""
+    needed = re.findall(r" U (\w+)", run("nm", "--dynamic", library))
+    loaded = re.findall(r"=> (/.*) \(", run("ldd", server))
+    offered = re.findall(r" \w (\w+)", run("nm", "--dynamic", "--defined-only", server, *loaded))
+    if missing := sorted(set(needed) - set(offered)):
+        raise Error(f"neither the library nor {server} defines {', '.join(missing)}")
 
 
 if __name__ == "__main__":
