@@ -205,44 +205,89 @@ HOT Block
 block_of_key(const Sequence *sequence, uint64_t key, uint64_t from, uint64_t to)
 {
 	uint64_t	number = from / GROUP_VALUES;
+	uint64_t	last = to / GROUP_VALUES;
 	unsigned	slot = 0;
 	Group		group;
 
-	for (uint64_t span = to / GROUP_VALUES - number + 1; span > 1; span -= span / 2)
-		number += span / 2 & -(uint64_t) (group_first(sequence, number + span / 2) < key);
+	/* In quarters, since three loads side by side take hardly longer than one. */
+	for (uint64_t step = last - number + 1; step > 1;)
+	{
+		uint64_t	below = 0;
+
+		step = (step + 3) / 4;
+		for (uint64_t quarter = 1; quarter < 4; quarter++)
+			below += group_first(sequence, MIN(number + quarter * step, last)) < key;
+		number = MIN(number + below * step, last);
+	}
 	group = open_group(sequence, number);
 	/* Fetch the codes while the directory is searched; most groups are shorter than this. */
 	for (unsigned line = 1; line <= 8; line++)
 		prefetch_bits(sequence->bytes, group.directory + 512 * line);
-	for (unsigned span = group.blocks; span > 1; span -= span / 2)
-		slot += span / 2 & -(unsigned) (block_first(sequence, &group, slot + span / 2) < key);
+	for (unsigned step = GROUP_BLOCKS / 4; step > 0; step /= 4)
+	{
+		unsigned	below = 0;
+
+		for (unsigned quarter = 1; quarter < 4; quarter++)
+			below += (slot + quarter * step < group.blocks) & (block_first(sequence, &group, slot + quarter * step) < key);
+		slot += below * step;
+	}
 	return open_block(sequence, &group, number * GROUP_BLOCKS + slot);
 }
 
-/*
- * How many values up to the end of this block are below `key`.  Of the jumps
- * that land below the key, *passed are known and `unsure` more are possible.
- */
+/* How far a search of a block has come.  It starts zeroed, and can go on to a greater key. */
+typedef struct
+{
+	unsigned	passed;			/* jumps that land below the key */
+	uint64_t	skipped;		/* by those */
+	unsigned	offset;			/* of the word of high parts that is being searched */
+	unsigned	before;			/* jumps in earlier words */
+} Progress;
+
+/* Passes the jumps up to this one, counted from 0, if it lands below `distance`.  `word` has its high part. */
+HOT bool
+try_jump(const Sequence *sequence, const Block *block, uint64_t word, unsigned jump, uint64_t distance, Progress *progress)
+{
+	uint64_t	high = progress->offset + select_one(word, jump - progress->before) - jump;
+	uint64_t	skipped = high << block->low_width |
+		load_bits(sequence->bytes, block->lows + jump * block->low_width, block->low_width);
+	uint64_t	lands = -(uint64_t) (select_one(block->jumps, jump) + 1 + skipped < distance);
+
+	/* No branches: the outcome cannot be predicted. */
+	progress->passed += (jump + 1 - progress->passed) & (unsigned) lands;
+	progress->skipped += (skipped - progress->skipped) & lands;
+	return lands;
+}
+
+/* How many values up to the end of this block are below `key`, which is at most `unsure` jumps further on. */
 HOT uint64_t
-block_rank(const Sequence *sequence, const Block *block, uint64_t key, unsigned *passed, uint64_t unsure)
+block_rank(const Sequence *sequence, const Block *block, uint64_t key, Progress *progress, uint64_t unsure)
 {
 	uint64_t	distance = key - block->first;
-	unsigned	known = *passed;
+	unsigned	most = (unsigned) MIN(count_ones(block->jumps), progress->passed + unsure);
+	uint64_t	word;
 
 	if (key <= block->first)
 		return block->index;
 	if (block->jumps == 0)
 		return block->index + MIN(distance, BLOCK_VALUES);
-	for (unsigned span = (unsigned) MIN(count_ones(block->jumps) - known, unsure) + 1; span > 1; span -= span / 2)
+	for (;; progress->offset += FIELD_BITS)
 	{
-		unsigned	probe = known + span / 2;
-		uint64_t	landing = select_one(block->jumps, probe - 1) + 1 + block_skipped(sequence, block, probe);
+		unsigned	end;
 
-		known += span / 2 & -(unsigned) (landing < distance);
+		word = load_bits(sequence->bytes, block->highs + progress->offset, FIELD_BITS);
+		end = progress->before + count_ones(word);
+		if (end >= most || progress->offset >= 3 * BLOCK_VALUES)
+			break;
+		if (end > progress->passed && !try_jump(sequence, block, word, end - 1, distance, progress))
+		{
+			most = end - 1;
+			break;
+		}
+		progress->before = end;
 	}
-	*passed = known;
-	distance -= block_skipped(sequence, block, known);
-	return block->index + MIN(distance, select_one(block->jumps, MIN(known, 63)) + 1);
+	for (unsigned span = most - MIN(progress->passed, most) + 1; span > 1; span -= span / 2)
+		try_jump(sequence, block, word, progress->passed + span / 2 - 1, distance, progress);
+	return block->index + MIN(distance - progress->skipped, select_one(block->jumps, MIN(progress->passed, 63)) + 1);
 }
 
 /*
@@ -253,7 +298,7 @@ static inline void
 sequence_rank_pair(const Sequence *sequence, uint64_t keys[2], uint64_t from, uint64_t to)
 {
 	uint64_t	unsure = keys[1] - keys[0];
-	unsigned	passed = 0;
+	Progress	progress = {0};
 	uint64_t	rank;
 	Block		block;
 
@@ -263,15 +308,15 @@ sequence_rank_pair(const Sequence *sequence, uint64_t keys[2], uint64_t from, ui
 		return;
 	}
 	block = block_of_key(sequence, keys[0], from, to - 1);
-	rank = block_rank(sequence, &block, keys[0], &passed, BLOCK_VALUES);
+	rank = block_rank(sequence, &block, keys[0], &progress, BLOCK_VALUES);
 	keys[0] = MAX(from, MIN(rank, to));
 	if (keys[1] > block.next)
 	{
 		block = block_of_key(sequence, keys[1], MIN(keys[0], to - 1), MIN(keys[0] + unsure, to - 1));
-		passed = 0;
+		progress = (Progress) {0};
 		unsure = BLOCK_VALUES;
 	}
-	rank = block_rank(sequence, &block, keys[1], &passed, unsure);
+	rank = block_rank(sequence, &block, keys[1], &progress, unsure);
 	keys[1] = MAX(from, MIN(rank, to));
 }
 
@@ -279,14 +324,14 @@ sequence_rank_pair(const Sequence *sequence, uint64_t keys[2], uint64_t from, ui
 static inline uint64_t
 sequence_rank(const Sequence *sequence, uint64_t key)
 {
-	unsigned	passed = 0;
+	Progress	progress = {0};
 	uint64_t	rank;
 	Block		block;
 
 	if (sequence->count == 0)
 		return 0;
 	block = block_of_key(sequence, key, 0, sequence->count - 1);
-	rank = block_rank(sequence, &block, key, &passed, BLOCK_VALUES);
+	rank = block_rank(sequence, &block, key, &progress, BLOCK_VALUES);
 	return MIN(rank, sequence->count);
 }
 
