@@ -98,8 +98,8 @@ def test_many_wildcard_patterns_are_counted_roughly(parts):
     words = ["garden", "house", "night", "light", "Queen", "market", "silver", "bridge", "forest"]
     patterns = [f"%{first}%{second}%" for first in words for second in words]
     source = f"part WHERE name LIKE ANY ({sql.quote(patterns)})"
-    assert count_python_calls(parts, source) == 0
-    assert_accurate(parts, source, within=2)
+    assert count_python_calls(parts, source) <= 24
+    assert_accurate(parts, source, within=1.5)
 
 
 def test_the_budget_is_for_the_whole_statement_and_no_longer(parts):

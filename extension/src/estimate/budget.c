@@ -3,12 +3,10 @@
  *
  * A plain literal costs microseconds, and is always counted. Anything else has
  * the card read rows back, for up to a millisecond. Past the budget for that, a
- * search is counted roughly, and a partition goes by how its siblings' full
- * counts compared with their rough ones. In the end it takes their share.
+ * search is counted roughly, as suits the full counts of a few of its patterns
+ * or of its first partitions. In the end a partition takes its siblings' share.
  */
 #include "postgres.h"
-
-#include <math.h>
 
 #include "utils/memutils.h"
 
@@ -17,6 +15,7 @@
 #define FULL_PATTERNS 24
 #define ROUGH_PATTERNS 500
 #define FULL_SIBLINGS 3
+#define TRIAL_PATTERNS 12
 
 /* One search on the children of one table */
 typedef struct Family
@@ -25,7 +24,8 @@ typedef struct Family
 	Search		search;
 	List	   *measured;		/* Searches that were counted in full */
 	double		measured_rows;
-	double		measured_roughly;	/* negative until it is needed */
+	bool		is_fitted;
+	double		cohesion;
 	double		largest;		/* of their tables */
 	double		rows;			/* of all that were counted, in any way */
 	double		table_rows;
@@ -126,26 +126,44 @@ full_cost(const Search *search)
 	return (required == 1 ? count_wild(search->required) : Min(required, 3)) + forbidden;
 }
 
-/* Whichever are fewer, the rows that match or the others, differ by a factor */
-static double
-correct_rough_count(Family *family, const Search *search, double rows)
+static bool
+count_in_full(Budget *budget, Family *family, const Search *search, double *rows)
 {
-	double		all = search->match->image->rows;
-	double		measured_all = 0;
-	bool		stale = family->measured_roughly < 0;
+	budget->full_patterns -= full_cost(search);
+	if (!ask_rows(search, rows))
+		return false;
+	family->measured = lappend(family->measured, memcpy(palloc(sizeof(Search)), search, sizeof(Search)));
+	family->measured_rows += *rows;
+	family->is_fitted = false;
+	return true;
+}
+
+/* A search that is too large to be counted in full has some of its patterns stand for all */
+static void
+try_patterns(Budget *budget, Family *family, const Search *search)
+{
+	int			count = list_length(search->forbidden);
+	int			trials = Min(Min(count, TRIAL_PATTERNS), budget->full_patterns);
+	double		rows;
+
+	for (int i = 0; i < trials; i++)
+		count_in_full(budget, family, &(Search) {search->match, list_make1(list_nth(search->forbidden, i * count / trials))}, &rows);
+}
+
+static double
+get_cohesion(Family *family)
+{
+	List	   *outlines = NIL;
 	ListCell   *lc;
 
-	family->measured_roughly = Max(family->measured_roughly, 0);
-	foreach(lc, family->measured)
+	if (!family->is_fitted)
 	{
-		measured_all += ((Search *) lfirst(lc))->match->image->rows;
-		if (stale)
-			family->measured_roughly += count_roughly(lfirst(lc));
+		foreach(lc, family->measured)
+			outlines = lappend(outlines, outline_search(lfirst(lc)));
+		family->cohesion = fit_cohesion(outlines, family->measured_rows);
+		family->is_fitted = true;
 	}
-
-	if (family->measured_rows < measured_all / 2)
-		return Min(rows * (family->measured_rows + 0.01) / (family->measured_roughly + 0.01), all);
-	return Max(all - (all - rows) * (measured_all - family->measured_rows + 0.01) / (measured_all - family->measured_roughly + 0.01), 0);
+	return family->cohesion;
 }
 
 /* Within try_step. Returns false as ask_rows does. */
@@ -164,18 +182,16 @@ count_within_budget(PlannerInfo *root, RelOptInfo *rel, const Search *search, do
 	family = get_family(budget, rel, search);
 	if (cost <= budget->full_patterns && (list_length(family->measured) < FULL_SIBLINGS || table_rows > 2 * family->largest))
 	{
-		budget->full_patterns -= cost;
-		if (!ask_rows(search, rows))
+		if (!count_in_full(budget, family, search, rows))
 			return false;
-		family->measured = lappend(family->measured, memcpy(palloc(sizeof(Search)), search, sizeof(Search)));
-		family->measured_rows += *rows;
-		family->measured_roughly = -1;
 		family->largest = Max(family->largest, table_rows);
 	}
 	else if (budget->rough_patterns > 0 || family->table_rows < table_rows)
 	{
 		budget->rough_patterns -= list_length(search->required) + list_length(search->forbidden);
-		*rows = correct_rough_count(family, search, count_roughly(search));
+		if (family->largest == 0 && family->measured_rows == 0)
+			try_patterns(budget, family, search);
+		*rows = count_roughly(outline_search(search), get_cohesion(family));
 	}
 	else
 		*rows = table_rows * family->rows / Max(family->table_rows, 1);

@@ -1,6 +1,6 @@
 /*
  * Counts a search's rows in a card: plain literals by the kernel itself, and
- * anything else through Python, or roughly.
+ * anything else through Python.
  */
 #include "postgres.h"
 
@@ -11,7 +11,7 @@
 #define MAX_DIRECT_BYTES 10000
 
 /* From the rows that fit the patterns to those that the search returns */
-static double
+double
 apply_negation(const Search *search, double rows)
 {
 	const Image *image = search->match->image;
@@ -100,41 +100,4 @@ count_piece(Counter *counter, Piece piece)
 	double		rows;
 
 	return ask_kernel_or_python(counter, piece_as_like(piece), &rows) ? rows : counter->image->rows - counter->image->nulls;
-}
-
-/* As if the pieces fell independently. Each further one must come later, or after _, in one certain place. */
-static double
-guess_share(Counter *counter, const char *like)
-{
-	const Image *image = counter->image;
-	List	   *pieces = split_like(like);
-	double		in_place = strchr(like, '_') == NULL ? 0.5 : 1 / Max(image->mean_length, 2);
-	double		share = 1;
-	ListCell   *lc;
-
-	foreach(lc, pieces)
-	{
-		share *= count_piece(counter, *(Piece *) lfirst(lc)) / Max(image->rows - image->nulls, 1);
-		if (foreach_current_index(lc) > 0)
-			share *= in_place;
-		if (share < 1e-12)
-			break;
-	}
-	return Min(share, 1);
-}
-
-/* Within try_step. Counts only the patterns' pieces, and multiplies. */
-double
-count_roughly(const Search *search)
-{
-	const Image *image = search->match->image;
-	Counter		counter = {image};
-	double		rows = image->rows - image->nulls;
-	ListCell   *lc;
-
-	foreach(lc, search->required)
-		rows *= guess_share(&counter, lfirst(lc));
-	foreach(lc, search->forbidden)
-		rows *= 1 - guess_share(&counter, lfirst(lc));
-	return apply_negation(search, rows);
 }

@@ -52,10 +52,10 @@ typedef struct Report
 extern bool count_within_budget(PlannerInfo *root, RelOptInfo *rel, const Search *search, double *rows);
 
 /* count.c */
+extern double apply_negation(const Search *search, double rows);
 extern bool count_directly(const Search *search, double *rows);
 extern bool ask_rows(const Search *search, double *rows);
 extern double count_piece(Counter *counter, Piece piece);
-extern double count_roughly(const Search *search);
 
 /* drift.c */
 extern Drift measure_drift(RelOptInfo *rel, RangeTblEntry *rte, const Match *match);
@@ -83,6 +83,12 @@ extern void ask_bounds(const Search *search, double *low, double *high);
 /* reasons.c */
 extern const char *why_out_of_reach(Node *clause);
 extern const char *with_remedy(PlannerInfo *root, RelOptInfo *rel, Node *clause, const char *reason);
+
+/* rough.c */
+typedef struct Outline Outline;
+extern Outline *outline_search(const Search *search);
+extern double count_roughly(const Outline *outline, double cohesion);
+extern double fit_cohesion(List *outlines, double rows);
 
 /* stock.c */
 extern void init_stock(void);
