@@ -190,7 +190,7 @@ may_read_all_rows(PlannerInfo *root, Index varno, Node *expression)
 const char *
 refuse_card(PlannerInfo *root, Index varno, const Card *card)
 {
-	if (may_read(root, varno, card->expression, allows_rls(card)))
+	if (may_read(root, varno, card->expression, card->allow_rls))
 		return NULL;
-	return !allows_rls(card) && may_read(root, varno, card->expression, true) ? REASON_ROW_SECURITY : REASON_PRIVATE;
+	return !card->allow_rls && may_read(root, varno, card->expression, true) ? REASON_ROW_SECURITY : REASON_PRIVATE;
 }

@@ -8,15 +8,6 @@
 
 #include "store/store.h"
 
-/* Until the store keeps places */
-#ifdef CARD_ID_LENGTH
-#define allows_rls(card) ((card)->allow_rls)
-#else
-#define allows_rls(card) false
-#define image_reader(image) ((const Reader *) NULL)
-#define table_cards(relid) NIL
-#endif
-
 #define REASON_FOREIGN "a foreign table is estimated by its own server"
 #define REASON_NO_CARD "no card on this column or expression"
 #define REASON_PRIVATE "the user may not read all of the column's rows"

@@ -7,6 +7,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "storage/fd.h"
 #include "utils/hsearch.h"
 #include "utils/inval.h"
 
@@ -26,6 +27,10 @@ typedef struct Mapping
 static const Signature release_cards = {"_release_cards", 0};
 
 static HTAB *mappings;
+
+/* Finding a file by its name takes a fifth of a simple plan's time, so one that is used twice in a row stays open */
+static const Mapping *last_used;
+static int	last_file = -1;
 
 /* Whether a card that this backend has used may have gone */
 bool		sscard_cards_changed;
@@ -67,8 +72,32 @@ note_file_in_use(const FileName *name, Oid relid)
 }
 
 static void
+set_last_used(const Mapping *mapping)
+{
+	if (last_file >= 0)
+	{
+		close(last_file);
+		ReleaseExternalFD();
+	}
+	last_file = -1;
+	last_used = mapping;
+}
+
+static bool
+look_at_file(const Mapping *mapping, struct stat *status)
+{
+	if (mapping != last_used)
+		set_last_used(mapping);
+	else if (last_file < 0 && AcquireExternalFD() && (last_file = open(mapping->name.file, O_RDONLY | O_CLOEXEC)) < 0)
+		ReleaseExternalFD();
+	return (last_file >= 0 ? fstat(last_file, status) : stat(mapping->name.file, status)) == 0 && status->st_nlink > 0;
+}
+
+static void
 unmap(Mapping *mapping)
 {
+	if (mapping == last_used)
+		set_last_used(NULL);
 	for (Fold fold = FOLD_NONE; fold < FOLD_COUNT; fold++)
 	{
 		if (mapping->readers[fold] != NULL)
@@ -88,7 +117,7 @@ map(Mapping *mapping)
 	void	   *data = MAP_FAILED;
 	int			file;
 
-	if (mapping->data != NULL && stat(mapping->name.file, &status) == 0 && is_sound_file(&status) && status.st_ino == mapping->inode)
+	if (mapping->data != NULL && look_at_file(mapping, &status) && is_sound_file(&status) && status.st_ino == mapping->inode)
 		return true;
 
 	unmap(mapping);
