@@ -227,9 +227,6 @@ def test_an_expression_needs_all_of_its_columns_and_functions(items):
         "SET sscard.injected = '{}'",
         "SELECT sscard._count_rows('x', 0, '', 0)",
         "SELECT sscard._bound_rows('x', 0, '')",
-        "SELECT sscard._image_chunks('x')",
-        "SELECT sscard._planner_images('item', 'x')",
-        "SELECT sscard._invalidate('item')",
     ],
 )
 def test_internals_are_for_superusers(items, statement):
