@@ -1,6 +1,7 @@
 """Builds one part, on the most exact rung of epsilon that fits its budget."""
 
 import bisect
+import math
 import random
 
 from ..options import MAX_EPSILON, Options
@@ -12,8 +13,6 @@ from .tree import Tree, TreeGrower
 
 # 1 to 16, then eight rungs for each doubling, up to MAX_EPSILON.
 _RUNGS = sorted({step << doubling for step in range(1, 17) for doubling in range(27)})
-# A size falls at least as fast as this power of 1 / epsilon, on all but the smallest parts.
-_SLOWEST_FALL = 0.7
 
 # The tree takes a few percent of a part.
 _TREE_HEIGHT = 6
@@ -124,9 +123,15 @@ class Ladder:
                 continue
             best, fits = rung, step
             # A fit is a pass over the text, so skip one that has next to no chance.
-            if step > 0 and filled * (rung.epsilon / ladder[step - 1]) ** _SLOWEST_FALL > 1:
+            if step > 0 and filled * (rung.epsilon / ladder[step - 1]) ** self._fall(rung) > 1:
                 break
         return best
+
+    def _fall(self, rung: Rung) -> float:
+        """A low guess at the power of 1 / epsilon by which sizes fall, from the way so far."""
+        if not self._exact or rung.epsilon == 1:
+            return 0
+        return min(math.log(self._exact.size / rung.size, rung.epsilon), 1) - 0.05
 
     def _fitted(self, epsilon: int) -> Rung:
         if self._options.paper:
