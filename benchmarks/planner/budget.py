@@ -44,7 +44,10 @@ def measure(databases: Databases, column: Column) -> dict[str, Cell]:
             "100 patterns: stock's q-error": q_error(planned(any_of, False)[1], true),
             # The planner gives each partition a row at least.
             "one pattern: q-error": fmean(
-                q_error(planned(f"FROM parts WHERE value LIKE {sql.quote(like)}")[1], max(rows, _PARTITIONS))
+                q_error(
+                    planned(f"FROM parts WHERE value LIKE {sql.quote(like)}")[1],
+                    max(rows, _PARTITIONS),
+                )
                 for like, rows in cases
             ),
         }

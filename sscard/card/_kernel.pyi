@@ -48,7 +48,7 @@ class Shifts:
     def row(self, number: int, /) -> bytes:
         """One of the sorted rows, with its ROW_END."""
     def sort(self) -> _Pairs:
-        """Returns the positions that are charged with repeats, and their charges."""
+        """Returns two packed sequences: the positions charged with repeats, and their totals."""
     def keys(self) -> bytes: ...
     def pack_keys(self) -> bytes: ...
     def children(self, start: int, end: int, depth: int, /) -> bytes:
@@ -77,9 +77,7 @@ def count_rows(rows: bytes, row_end: bytes, /) -> tuple[int, int]:
 def learn_folds(rows: bytes, folded: bytes, /) -> _Pairs:
     """Each code point << 32 | its usual fold, and by how many uses that fold leads."""
 
-def find_odd_rows(
-    rows: bytes, folded: bytes, folds: bytes, limit: int, /
-) -> tuple[bytes, bytes, bool]:
+def find_odd_rows(rows: bytes, folded: bytes, folds: bytes, limit: int, /) -> tuple[_Pairs, bool]:
     """The rows that uint32 `folds` get wrong, as folded and as due, and whether those are all."""
 
 def place_code(places: bytes, /) -> tuple[int, int, int]:

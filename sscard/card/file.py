@@ -20,6 +20,8 @@ MAGIC = b"\x89SSCARD\n"
 FORMAT_VERSION = 2
 # The images of a stored card. A view names one by its number here.
 FOLDS = ("none", "lower", "upper")
+# Each is looked up when its image is opened.
+MAX_VIEWS = 1024
 
 # Magic, format version, the CRC-32 of all that follows this envelope, the file's size.
 _ENVELOPE = struct.Struct("<8sIIQ")
@@ -59,24 +61,32 @@ def from_bytes(
     data: memoryview,
     name: str,
     *,
-    images: Mapping[str, bytes | memoryview] | None = None,
+    bases: Mapping[str, bytes | memoryview] | None = None,
     verify: bool = True,
 ) -> Column:
-    """The column goes on reading from `data`, and its views from `images`. Errors say `name`."""
+    """The column goes on reading from `data`, and its views from `bases`. Errors say `name`."""
     body = _open_envelope(data, name, verify)
     try:
         nulls, unsampled, changed_rows, _ = _COUNTS.unpack_from(body, _OPTIONS.size)
         parts = [
-            _open_view((record,), images or {}, name)
+            _open_view((record,), number, bases or {}, name)
             if kind == VIEW_RECORD
             else Part(record, kind, places)
-            for kind, record, places in _read_records(body)
+            for number, (kind, record, places) in enumerate(_read_records(body))
         ]
         return Column(_unpack_options(body), parts, nulls, unsampled, changed_rows)
     except CardFileError:
         raise
     except (ValueError, IndexError, struct.error, BuildError):
         raise CardFileError(f"{name} is damaged: it contradicts itself; {_REMEDY}") from None
+
+
+def from_images(
+    images: Mapping[str, bytes | memoryview], fold: str, name: str, *, verify: bool
+) -> Column:
+    """One fold of a stored card."""
+    data = memoryview(images[fold]).cast("B")
+    return from_bytes(data, name, bases=_earlier(images, fold), verify=verify)
 
 
 def save(column: Column, path: str) -> None:
@@ -148,22 +158,26 @@ def _read_records(body: memoryview) -> list[tuple[int, memoryview, memoryview]]:
 
 
 def _open_view(
-    views: tuple[memoryview, ...], images: Mapping[str, bytes | memoryview], name: str
+    views: tuple[memoryview, ...], number: int, bases: Mapping[str, bytes | memoryview], name: str
 ) -> Part:
     """Follows the first of the views to the part that it is of."""
-    fold, number = VIEW_BASE.unpack_from(views[0])
-    if FOLDS[fold] not in images:
+    fold, base_number = VIEW_BASE.unpack_from(views[0])
+    if FOLDS[fold] not in bases:
         raise CardFileError(
             f"{name} is one image of a stored card, and leans on another;"
             " get a whole card with `sscard export`"
         )
-    base = _open_envelope(memoryview(images[FOLDS[fold]]), name, verify=False)
+    base = _open_envelope(memoryview(bases[FOLDS[fold]]), name, verify=False)
     kind, data, places = _read_records(base)[number]
-    if kind == VIEW_RECORD and len(views) == 1:
-        return _open_view((data, *views), images, name)
-    if kind != BUILT:
+    if base_number != number or number >= MAX_VIEWS or kind not in (BUILT, VIEW_RECORD):
         raise ValueError("a view is of no built part")
+    if kind == VIEW_RECORD:
+        return _open_view((data, *views), number, _earlier(bases, FOLDS[fold]), name)
     return Part(data, BUILT, places, views)
+
+
+def _earlier(images: Mapping[str, bytes | memoryview], fold: str) -> dict[str, bytes | memoryview]:
+    return {name: images[name] for name in FOLDS[: FOLDS.index(fold)] if name in images}
 
 
 def _pack_options(options: Options) -> bytes:

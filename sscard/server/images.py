@@ -157,10 +157,7 @@ def _check_text(frame: bytes) -> None:
 
 
 def _open(images: Mapping[str, bytes | memoryview]) -> dict[str, Column]:
-    return {
-        fold: file.from_bytes(memoryview(image).cast("B"), "the card", images=images)
-        for fold, image in images.items()
-    }
+    return {fold: file.from_images(images, fold, "the card", verify=True) for fold in images}
 
 
 def _folds_needed(spool: Spool, options: Options) -> tuple[str, ...]:

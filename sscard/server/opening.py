@@ -15,4 +15,4 @@ def open_image(images: Mapping[str, memoryview], fold: str) -> Card:
     """The card of one fold, which goes on reading from the images. No checksum is tested."""
     if fold not in images:
         raise CardFileError(f"the stored card has no image of the fold {fold}; rebuild it")
-    return Card(file.from_bytes(images[fold], "the stored card", images=images, verify=False))
+    return Card(file.from_images(images, fold, "the stored card", verify=False))

@@ -49,7 +49,9 @@ def test_the_demo_and_its_explain(scratch):
 def test_your_own_server(scratch):
     _, installing, using = examples("sh")
     clone, tools = scratch / "clone", scratch / "bin"
-    leave_out = shutil.ignore_patterns(".*", "lib.linux-*", "temp.linux-*", "*.so", "*.o", "*.egg-info", "*-results")
+    leave_out = shutil.ignore_patterns(
+        ".*", "lib.linux-*", "temp.linux-*", "*.so", "*.o", "*.egg-info", "*-results"
+    )
     shutil.copytree(ROOT, clone, ignore=leave_out)
     # The server is the test's own, so installing into it takes no more rights.
     tools.mkdir()

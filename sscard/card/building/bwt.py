@@ -1,7 +1,7 @@
 """The Burrows-Wheeler transform of many rows (the paper's section 3.1), and its functions."""
 
 from .. import _kernel
-from .sequences import numbers, pack, pack_counts, pack_totals, to_array
+from .sequences import pack, pack_totals, to_array
 
 # The pattern lengths that get a spline of repeats. The tree holds every single character's rows.
 _REPEAT_LENGTHS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 64, 255)
@@ -42,12 +42,9 @@ class Shifts:
     def sort(self) -> None:
         self._charges = self.kernel.sort()
 
-    def exact_ranks(self) -> dict[str, bytes]:
-        return {"rank_keys": self.kernel.pack_keys()}
-
-    def exact_repeats(self) -> dict[str, bytes]:
-        positions, charges = self._charges
-        return {"repeat_keys": pack(positions), "repeat_totals": pack_counts(numbers(charges))}
+    def exact_sections(self) -> dict[str, bytes]:
+        keys, totals = self._charges
+        return {"rank_keys": self.kernel.pack_keys(), "repeat_keys": keys, "repeat_totals": totals}
 
     def fit_ranks(self, epsilon: int, forced: bytes = b"") -> Knots:
         return Knots(*self.kernel.fit_ranks(epsilon, forced), epsilon)

@@ -110,9 +110,9 @@ class _Block:
             fold: streams[fold].take_rows(self.count) for fold in streams
         }
         self._images = images
-        self._views = views
         self._share = images["none"].shelf.share(self._size)
         self._number = len(images["none"].shelf)
+        self._views = views and self._number < file.MAX_VIEWS
         self._own: dict[str, list[Part]] = {}
         self._plans: dict[tuple[str, bool], _Plan | None] = {}
 

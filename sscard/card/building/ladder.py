@@ -56,7 +56,7 @@ class Ladder:
         self._coarsest_rung: Rung | None = None
         self._forced: bytes | None = None
         if options.epsilon == 0:
-            self._exact = Rung(0, 0, self._tree(0), shifts.exact_ranks() | shifts.exact_repeats())
+            self._exact = Rung(0, 0, self._tree(0), shifts.exact_sections())
 
     def best_within(self, budget: int, role: int, hint: int, places: Places | None) -> Part:
         """The smallest part, if none fits. `hint` is the epsilon to try first, or 0."""

@@ -44,8 +44,8 @@ class Rule:
         table = array("I", range(max(self._folds, default=0) + 1))
         for character, fold in self._folds.items():
             table[character] = fold
-        wrong, right, whole = _kernel.find_odd_rows(rows, folded, table.tobytes(), limit)
-        return (wrong, right) if whole else None
+        odd_rows, whole = _kernel.find_odd_rows(rows, folded, table.tobytes(), limit)
+        return odd_rows if whole else None
 
     def prepare(self, shifts: Shifts) -> None:
         """The slow half of `view`. It can run while the shifts are being sorted."""

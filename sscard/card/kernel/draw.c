@@ -153,6 +153,7 @@ spread_picks(const Matches *matches, uint64_t count, bool may_walk, Pick *picks)
 	const Span *span = matches->spans.items;
 	uint64_t	passed = 0;
 	size_t		used = 0;
+	Stretch		stretch = {0};
 
 	for (uint64_t i = 0; i < count; i++)
 	{
@@ -160,7 +161,10 @@ spread_picks(const Matches *matches, uint64_t count, bool may_walk, Pick *picks)
 		Pick		pick;
 
 		for (rank = MIN(rank, matches->positions - 1); rank - passed >= span->end - span->start; span++)
+		{
 			passed += span->end - span->start;
+			stretch.length = 0;
+		}
 		pick = (Pick) {span->index, span->start + rank - passed, NOWHERE, 1};
 		if (may_walk && span->index->epsilon == 0)
 		{
@@ -169,7 +173,9 @@ spread_picks(const Matches *matches, uint64_t count, bool may_walk, Pick *picks)
 		}
 		if (span->first_stored == span->end_stored)
 			continue;
-		pick.entry = MIN(stored_before(&span->index->places, pick.position), span->end_stored - 1);
+		if (pick.position - stretch.start >= stretch.length)
+			stretch = stretch_at(&span->index->places, pick.position);
+		pick.entry = MIN(stored_in_stretch(&stretch, pick.position), span->end_stored - 1);
 		if (used > 0 && picks[used - 1].index == pick.index && picks[used - 1].entry == pick.entry)
 			picks[used - 1].weight++;
 		else

@@ -14,6 +14,7 @@
 /* A record is a part in one of the ROLES, or one of these. */
 #define VIEW_RECORD 16
 #define PLACES_RECORD 17
+#define MAX_VIEWS 1024
 
 struct Reader
 {
@@ -76,9 +77,9 @@ open_part(Index *index, Text part, Text places)
 	return part_open(index, part) == DONE && (places.data == NULL || part_add_places(index, places) == DONE);
 }
 
-/* A view names a built part of an earlier image than its own, or a view of one. */
+/* A view names what stands in its own place in an earlier image: a built part, or a view of one. */
 static bool
-open_view(Index *index, const ReaderBytes images[3], uint64_t own_fold, Text view)
+open_view(Index *index, const ReaderBytes images[3], uint64_t own_fold, size_t own_number, Text view)
 {
 	uint64_t	fold = take_number(&view, 1);
 	uint64_t	number = take_number(&view, 4);
@@ -87,14 +88,15 @@ open_view(Index *index, const ReaderBytes images[3], uint64_t own_fold, Text vie
 	Text		part;
 	Text		places;
 
-	if (fold >= own_fold || !read_contents(images[fold], &base))
+	if (fold >= own_fold || number != own_number || number >= MAX_VIEWS || !read_contents(images[fold], &base))
 		return false;
 	do
 		if (!take_record(&base, &kind, &part, &places))
 			return false;
 	while (number-- > 0);
-	return (kind == VIEW_RECORD ? open_view(index, images, fold, part) : kind == BUILT && open_part(index, part, places)) &&
-		part_add_view(index, view) == DONE;
+	if (kind == VIEW_RECORD ? !open_view(index, images, fold, own_number, part) : kind != BUILT || !open_part(index, part, places))
+		return false;
+	return part_add_view(index, view) == DONE;
 }
 
 static bool
@@ -116,7 +118,7 @@ open_parts(Reader *reader, const ReaderBytes images[3], int fold, Contents conte
 		if (!take_record(&contents, &kind, &record, &places) || (kind >= ROLES && kind != VIEW_RECORD))
 			return false;
 		sum->terms[sum->count++] = (Term) {.index = index, .role = kind == VIEW_RECORD ? BUILT : (Role) kind};
-		if (!(kind == VIEW_RECORD ? open_view(index, images, (uint64_t) fold, record) : open_part(index, record, places)))
+		if (!(kind == VIEW_RECORD ? open_view(index, images, (uint64_t) fold, sum->count - 1, record) : open_part(index, record, places)))
 			return false;
 	}
 	sum->unsampled = (double) contents.unsampled;

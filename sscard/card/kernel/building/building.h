@@ -128,7 +128,8 @@ extern void sort_entries(Entry *entries, Entry *spare, size_t count);
 
 /* shifts.c: the struct starts zeroed, and shifts_free is due whatever fails. */
 extern Status shifts_read(Shifts *shifts, Text rows);
-extern Status shifts_sort(Shifts *shifts, Pairs *charges);
+/* The two are sequences: the positions that are charged with repeats, and the charges' running sum. */
+extern Status shifts_sort(Shifts *shifts, Vector *charged, Vector *totals);
 extern void shifts_free(Shifts *shifts);
 extern Status shifts_row(const Shifts *shifts, uint32_t number, Vector *row);
 /* Fills in the keys of `count` positions. */

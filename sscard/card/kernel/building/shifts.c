@@ -106,8 +106,37 @@ link_shifts(Shifts *shifts, Symbols before)
 	return DONE;
 }
 
+static void
+read_words(const void *source, uint64_t first, size_t count, uint64_t *values)
+{
+	for (size_t i = 0; i < count; i++)
+		values[i] = ((const uint32_t *) source)[first + i];
+}
+
+/* In place as far as can be: in long rows, half of the positions have a charge. */
+static Status
+pack_charges(uint32_t *charges, uint32_t positions, Vector *charged, Vector *totals)
+{
+	uint32_t   *where = malloc(positions * sizeof *where);
+	uint32_t	count = 0;
+
+	if (where == NULL)
+		return NO_MEMORY;
+	/* The first position is a terminator, which has no charge and so starts the sum. */
+	for (uint32_t position = 1; position < positions; position++)
+		if (charges[position] > 0)
+		{
+			charges[count + 1] = charges[count] + charges[position];
+			where[count++] = position;
+		}
+	charged->items = sequence_pack(read_words, where, count, &charged->count);
+	totals->items = sequence_pack(read_words, charges, count + 1, &totals->count);
+	free(where);
+	return charged->items != NULL && totals->items != NULL ? DONE : NO_MEMORY;
+}
+
 Status
-shifts_sort(Shifts *shifts, Pairs *charges)
+shifts_sort(Shifts *shifts, Vector *charged, Vector *totals)
 {
 	uint32_t	count = shifts->positions;
 	Symbols		before = {NULL, shifts->text.width};
@@ -119,9 +148,8 @@ shifts_sort(Shifts *shifts, Pairs *charges)
 		before.data = allocate(count, before.width);
 		status = find_repeats(shifts, before);
 	}
-	for (uint32_t position = 0; status == DONE && position < count; position++)
-		if (shifts->next[position] > 0 && !add_pair(charges, position, shifts->next[position]))
-			status = NO_MEMORY;
+	if (status == DONE)
+		status = pack_charges(shifts->next, count, charged, totals);
 	if (status == DONE)
 		status = link_shifts(shifts, before);
 	free(before.data);

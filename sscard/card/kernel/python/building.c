@@ -20,13 +20,22 @@ typedef struct
 	bool		sorted;
 } ShiftsObject;
 
-/* Frees the pairs' items. */
+/* Frees the vectors' items. */
+static PyObject *
+vectors_to_tuple(Status status, Vector *first, Vector *second, size_t item_size)
+{
+	PyObject   *bytes = vector_to_bytes(status, first, item_size);
+
+	if (bytes != NULL)
+		return Py_BuildValue("NN", bytes, vector_to_bytes(status, second, item_size));
+	free(second->items);
+	return NULL;
+}
+
 static PyObject *
 pairs_to_tuple(Status status, Pairs *pairs)
 {
-	PyObject   *keys = vector_to_bytes(status, &pairs->keys, sizeof(uint64_t));
-
-	return Py_BuildValue("NN", keys, vector_to_bytes(keys ? status : NO_MEMORY, &pairs->values, sizeof(uint64_t)));
+	return vectors_to_tuple(status, &pairs->keys, &pairs->values, sizeof(uint64_t));
 }
 
 static PyObject *
@@ -99,14 +108,15 @@ static PyObject *
 method_sort(PyObject *self, PyObject *Py_UNUSED(args))
 {
 	ShiftsObject *object = (ShiftsObject *) self;
-	Pairs		charges = {0};
+	Vector		charged = {0};
+	Vector		totals = {0};
 	Status		status;
 
 	if (!require(object->shifts.suffixes == NULL))
 		return NULL;
-	WITHOUT_GIL(status = shifts_sort(&object->shifts, &charges));
+	WITHOUT_GIL(status = shifts_sort(&object->shifts, &charged, &totals));
 	object->sorted = status == DONE;
-	return pairs_to_tuple(status, &charges);
+	return vectors_to_tuple(status, &charged, &totals, 1);
 }
 
 static PyObject *
@@ -307,14 +317,12 @@ kernel_find_odd_rows(PyObject *Py_UNUSED(module), PyObject *args)
 	unsigned long long limit;
 	Vector		wrong = {0};
 	Vector		right = {0};
-	PyObject   *first;
 	Status		status;
 
 	if (!PyArg_ParseTuple(args, "O&O&O&K", as_text, &rows, as_text, &folded, as_text, &folds, &limit))
 		return NULL;
 	WITHOUT_GIL(status = find_odd_rows(rows, folded, (const uint32_t *) folds.data, folds.size / 4, limit, &wrong, &right));
-	first = vector_to_bytes(status, &wrong, 1);
-	return Py_BuildValue("NNO", first, vector_to_bytes(first ? status : NO_MEMORY, &right, 1), status == DONE ? Py_True : Py_False);
+	return Py_BuildValue("NO", vectors_to_tuple(status, &wrong, &right, 1), status == DONE ? Py_True : Py_False);
 }
 
 static PyObject *
