@@ -5,7 +5,7 @@ from benchmarks.markdown import Cell, table
 from benchmarks.methods.result import SLOW_PATTERNS, Result, UnavailableError
 from benchmarks.published import PAPER_COLUMN, PAPER_TPCH_PN
 from benchmarks.report import Report
-from benchmarks.scores import SUMMARY_HEADER
+from benchmarks.scores import SUMMARY_HEADER, Summary
 
 _BY_WORKLOAD = [method.name for method in (*CARDS, STOCK)]
 
@@ -76,12 +76,16 @@ def quoted(lab: Lab) -> Report:
     if not column:
         raise UnavailableError(f"it needs the column {PAPER_COLUMN}")
     rows: list[tuple[Cell, ...]] = [
-        (method.name, "measured", *result.answers["paper"].summary, round(result.size / 1024))
+        _brief(method.name, result.answers["paper"].summary, result.size / 1024)
         for method in (*CARDS, STOCK, MO)
         if (result := lab.result(method, column))
     ]
     rows += (
-        (name, "quoted", *errors, round(size * 1024))
+        _brief(f"{name}, quoted", errors, size * 1024)
         for name, (errors, size) in PAPER_TPCH_PN.items()
     )
-    return Report(table(("Method", "Source", *SUMMARY_HEADER, "size, kB"), rows, labels=2), {})
+    return Report(table(("Method", "mean", "max", "size, kB"), rows), {})
+
+
+def _brief(name: str, errors: Summary, kilobytes: float) -> tuple[Cell, ...]:
+    return name, errors.mean, errors.max, round(kilobytes)
