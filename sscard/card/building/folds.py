@@ -15,7 +15,7 @@ from .spool import RowStream, Spool
 from .views import Rule, is_quick, learn_rule
 
 # A view may get this share of a part's text wrong, and a quarter of its budget at most.
-_ODD_SHARE = 1 / 8
+_ODD_SHARE = 1 / 3
 # Shorter rows take so much memory for each byte that only one fold is sorted at a time.
 _SHORT_ROW_BYTES = 8
 _TRIAL_BYTES = 1 << 18

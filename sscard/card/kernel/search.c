@@ -122,38 +122,69 @@ follow_literal(Search *search, Range *range)
 	}
 }
 
-/* Searches back through the next symbol in every range; ANY_SYMBOL tries the whole alphabet. */
+HOT bool
+keep_range(Vector *found, Range range)
+{
+	Range	   *slot;
+
+	if (is_empty(&range))
+		return true;
+	if ((slot = vector_extend(found, 1, sizeof range)) != NULL)
+		*slot = range;
+	return slot != NULL;
+}
+
+static bool
+try_alphabet(Search *search, const Range *known, size_t count, Vector *found)
+{
+	for (uint32_t symbol = 1; symbol < search->index->symbols; symbol++)
+		for (size_t i = 0; i < count; i++)
+			if (!keep_range(found, step_back(search, symbol, &known[i])))
+				return false;
+	return true;
+}
+
+static bool
+try_spellings(Search *search, const uint32_t *spellings, uint32_t branches, const Range *known, size_t count, Vector *found)
+{
+	for (const Range *from = known; from < known + count; from++)
+	{
+		/* Inside a word, the first spelling mostly accounts for every occurrence. */
+		double		unexplained = from->end.high - from->start.low;
+		bool		everywhere = unexplained == search->index->positions && search->index->epsilon == 0;
+
+		for (uint32_t branch = 0; branch < branches && unexplained > 0; branch++)
+		{
+			const TreeNode *node = tree_symbol(search->index, spellings[branch]);
+			Range		range = everywhere ? (Range) {exactly(node->start), exactly(node->end)} :
+				step_back(search, spellings[branch], from);
+
+			if (!keep_range(found, range))
+				return false;
+			unexplained -= MAX(range.end.low - range.start.high, 0);
+		}
+	}
+	return true;
+}
+
+/* Searches back through the next symbol in every range.  `spare` takes the ranges that are done with. */
 static Status
-follow_branches(Search *search, Vector *ranges)
+follow_branches(Search *search, Vector *ranges, Vector *spare)
 {
 	uint32_t	symbol = search->symbols[search->left - 1];
 	uint32_t	spellings[MAX_SPELLINGS] = {symbol};
 	uint32_t	branches = symbol == ANY_SYMBOL ? search->index->symbols - 1 :
 		symbol & SEVERAL ? index_spellings(search->index, symbol & ~SEVERAL, spellings) : 1;
-	const Range *known = ranges->items;
-	Vector		found = {0};
+	Vector		known = *ranges;
 
-	if ((int64_t) ranges->count * branches * (search->index->epsilon ? SPLINE_EFFORT : 1) > search->effort)
+	if ((int64_t) known.count * branches * (search->index->epsilon ? SPLINE_EFFORT : 1) > search->effort)
 		return GAVE_UP;
-	for (uint32_t branch = 0; branch < branches; branch++)
-		for (size_t i = 0; i < ranges->count; i++)
-		{
-			Range		range = step_back(search, symbol == ANY_SYMBOL ? branch + 1 : spellings[branch], &known[i]);
-			Range	   *slot;
-
-			if (is_empty(&range))
-				continue;
-			if ((slot = vector_extend(&found, 1, sizeof range)) == NULL)
-			{
-				free(found.items);
-				return NO_MEMORY;
-			}
-			*slot = range;
-		}
-	free(ranges->items);
-	*ranges = found;
+	*ranges = (Vector) {spare->items, 0, spare->capacity};
+	*spare = known;
 	search->left--;
-	return DONE;
+	if (symbol == ANY_SYMBOL)
+		return try_alphabet(search, known.items, known.count, ranges) ? DONE : NO_MEMORY;
+	return try_spellings(search, spellings, branches, known.items, known.count, ranges) ? DONE : NO_MEMORY;
 }
 
 /* Each range holds other text, but they may share rows: bounds add up only from above. */
@@ -214,11 +245,14 @@ run_search(Search *search, Count *count, Vector *ranges, bool keep_ranges)
 		return DONE;
 	if (search->left > 0 || keep_ranges)
 	{
+		Vector		spare = {0};
+
 		if (vector_extend(ranges, 1, sizeof range) == NULL)
 			return NO_MEMORY;
 		*(Range *) ranges->items = range;
 		while (status == DONE && search->left > 0 && ranges->count > 0)
-			status = follow_branches(search, ranges);
+			status = follow_branches(search, ranges, &spare);
+		free(spare.items);
 		if (status == DONE && ranges->count > 1 && !search->has_holes && !search->anchored && search->index->epsilon == 0)
 			*count = count_spellings(search, ranges->items, ranges->count);
 		else

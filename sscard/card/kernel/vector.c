@@ -9,7 +9,7 @@ vector_extend(Vector *vector, size_t count, size_t item_size)
 
 	if (needed > vector->capacity)
 	{
-		size_t		capacity = MAX(2 * needed, 64);
+		size_t		capacity = MAX(2 * needed, 16);
 		void	   *items = realloc(vector->items, capacity * item_size);
 
 		if (items == NULL)
