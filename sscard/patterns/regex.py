@@ -12,7 +12,10 @@ _MAX_ALTERNATIVES = 64
 _MAX_NESTING = 8
 _MAX_COPIES = 32
 _MAX_SPELLED_OUT = 4
+_MAX_MEMBERS = 32
 _DIGITS = "0123456789"
+_SPACES = " \t\n\r\f\v"
+_MEMBERS = {r"\d": _DIGITS, "[:digit:]": _DIGITS, r"\s": _SPACES, "[:space:]": _SPACES}
 _SPECIALS = frozenset("\\^$.|?*+()[]{}")
 # Tokens beside the quoted text, which never holds a zero.
 _START, _END = "\0^", "\0$"
@@ -58,7 +61,7 @@ def read_regex(regex: str) -> Reading:
         likes = reader.read()
         likely = [] if reader.exact else _LikelyReader(body, options).read()
         if not reader.exact and not any(like.strip("%_") for like in likes):
-            likes = _DigitReader(body, options).read()
+            likes = _ClassReader(body, options).read()
     except _UnsupportedError:
         return Reading(["%"], [], False, ignore_case)
     return Reading(likes, likely, reader.exact, ignore_case)
@@ -76,6 +79,19 @@ def _split_options(regex: str) -> tuple[str, str]:
         else:
             break
     return regex, options
+
+
+def _spell_out(members: str) -> str:
+    """The usual characters of a bracket expression, or none if they are many or not known."""
+    if members in _MEMBERS or set(members) & set("\\["):
+        return _MEMBERS.get(members, "")
+    found, at = "", 0
+    while at < len(members) and len(found) <= _MAX_MEMBERS:
+        is_range = members[at + 1 : at + 2] == "-" and at + 2 < len(members)
+        codes = range(ord(members[at]), ord(members[at + 2 * is_range]) + 1)
+        found += "".join(map(chr, codes[: _MAX_MEMBERS + 1]))
+        at += 1 + 2 * is_range
+    return found if len(found) <= _MAX_MEMBERS and found.isascii() else ""
 
 
 class _Reader:
@@ -99,7 +115,7 @@ class _Reader:
         self.exact = False
         return alternatives
 
-    def _any_of_class(self, has_space: bool, is_digit: bool) -> Alternatives:
+    def _any_of_class(self, has_space: bool, members: str) -> Alternatives:
         return self._widened([("_",)])
 
     def _word_edge(self) -> Alternatives:
@@ -239,7 +255,7 @@ class _Reader:
         if letter in "AZ":
             return [(_START if letter == "A" else _END,)]
         if letter in "dswDSW":
-            return self._any_of_class(letter in "sDW", letter == "d")
+            return self._any_of_class(letter in "sDW", _MEMBERS.get(f"\\{letter}", ""))
 
         # A character's code, a back reference, or a constraint.
         longest = self.regex[self.at : self.at + _CODE_DIGITS.get(letter, 2 * letter.isdigit())]
@@ -263,8 +279,7 @@ class _Reader:
         if plain and not negated and len(members) <= _MAX_SPELLED_OUT:
             return [(quote(member),) for member in dict.fromkeys(members)]
         has_space = any(name in members for name in (" ", r"\s", r"\W", ":space:", ":blank:"))
-        is_digit = not negated and members in ("0-9", "[:digit:]", r"\d")
-        return self._any_of_class(has_space != negated, is_digit)
+        return self._any_of_class(has_space != negated, "" if negated else _spell_out(members))
 
     def _to_like(self, tokens: tuple[str, ...]) -> str | None:
         """None where a character stands before the start or after the end."""
@@ -283,7 +298,7 @@ class _LikelyReader(_Reader):
         # With a hole, the pattern is no plain literal, and is not taken for a likely match.
         return [("_",)]
 
-    def _any_of_class(self, has_space: bool, is_digit: bool) -> Alternatives:
+    def _any_of_class(self, has_space: bool, members: str) -> Alternatives:
         return [(" " if has_space else "_",)]
 
     def _word_edge(self) -> Alternatives:
@@ -293,8 +308,8 @@ class _LikelyReader(_Reader):
         return _ANYTHING if atom == [("_",)] else _NOTHING
 
 
-class _DigitReader(_Reader):
-    """Spells a digit out, for an expression that has no other literal to lead to its rows."""
+class _ClassReader(_Reader):
+    """Spells a class out, for an expression that has no other literal to lead to its rows."""
 
-    def _any_of_class(self, has_space: bool, is_digit: bool) -> Alternatives:
-        return [(digit,) for digit in _DIGITS] if is_digit else [("_",)]
+    def _any_of_class(self, has_space: bool, members: str) -> Alternatives:
+        return [(quote(member),) for member in members] or [("_",)]

@@ -77,6 +77,15 @@ hear(Hearing *hearing, const Lead *lead, int most, bool expects_none, Tally *tal
 	return heard;
 }
 
+/* Where none passed, the middle of what the sample could miss has the least error either way */
+static double
+count_passing(const Tally *tally, double rows, double guess)
+{
+	if (tally->passed == 0 && tally->tested > 0)
+		guess = fmin(guess, 1 / sqrt(fmax(rows, 1) * tally->tested) + guess * tally->unknown);
+	return rows * settle_share(tally, guess);
+}
+
 /* The leads share the rows that the table can afford. `guess` is the share of their rows that pass. */
 static double
 hear_leads(Hearing *hearing, List *leads, double guess)
@@ -95,7 +104,8 @@ hear_leads(Hearing *hearing, List *leads, double guess)
 		double		matches;
 
 		heard = hear(hearing, lead, ceil(affordable * Max(lead->rows / total, 0.1)), false, &tally);
-		matches = lead->rows * (heard ? settle_share(&tally, guess) : guess);
+		matches = !heard ? lead->rows * guess :
+			count_passing(&tally, lead->rows, guess * (tally.passed > 0 || lead->promising ? 1 : tally.unknown));
 		rows += matches;
 		hearing->unheard += !heard;
 		if (heard && matches > hearing->best_rows)
@@ -131,7 +141,7 @@ hear_table(Hearing *hearing, double table_rows, bool is_good_guess, double *rows
 	expected = tally.tested * *rows / table_rows;
 	if (is_good_guess && !tally.complete && fabs(tally.passed - expected) <= 2 * sqrt(expected))
 		return true;
-	*rows = table_rows * (tally.passed >= FEW_PASSES ? tally.share : settle_share(&tally, Min(*rows / table_rows, 1)));
+	*rows = tally.passed >= FEW_PASSES ? table_rows * tally.share : count_passing(&tally, table_rows, Min(*rows / table_rows, 1));
 	return true;
 }
 

@@ -133,17 +133,8 @@ add_leads(Leads *leads, List *found, bool likely)
 	}
 }
 
-static void
-add_likely(Leads *leads, Source *source, const char *like)
-{
-	List	   *pieces = split_like(like);
-
-	if (pieces != NIL && shape_of_like(like) != LIKE_WILD)
-		add_leads(leads, leads_for_piece(source, *(Piece *) linitial(pieces)), true);
-}
-
-static void
-add_rarest_piece(Leads *leads, Source *source, const char *like)
+static List *
+leads_for_rarest_piece(Source *source, const char *like)
 {
 	List	   *pieces = list_truncate(split_like(like), MAX_PIECES);
 	List	   *rarest = NIL;
@@ -157,8 +148,26 @@ add_rarest_piece(Leads *leads, Source *source, const char *like)
 		if (foreach_current_index(lc) == 0 || total_rows(found) < total_rows(rarest))
 			rarest = found;
 	}
-	leads->incomplete |= pieces == NIL;
-	add_leads(leads, rarest, false);
+	return rarest;
+}
+
+/* Of a likely pattern with wildcards, only some rows match, but more than in any wider lead */
+static void
+add_likely(Leads *leads, Source *source, const char *like)
+{
+	List	   *pieces = split_like(like);
+	List	   *found;
+	ListCell   *lc;
+
+	if (pieces != NIL && shape_of_like(like) != LIKE_WILD)
+		add_leads(leads, leads_for_piece(source, *(Piece *) linitial(pieces)), true);
+	else
+	{
+		found = leads_for_rarest_piece(source, like);
+		foreach(lc, found)
+			((Lead *) lfirst(lc))->promising = true;
+		add_leads(leads, found, false);
+	}
 }
 
 static bool
@@ -246,7 +255,10 @@ find_leads(List *sources, Node *operand, const Reading *reading)
 		foreach(lc, likely)
 			add_likely(&leads, lfirst(source), lfirst(lc));
 		foreach(lc, likes)
-			add_rarest_piece(&leads, lfirst(source), lfirst(lc));
+		{
+			leads.incomplete |= split_like(lfirst(lc)) == NIL;
+			add_leads(&leads, leads_for_rarest_piece(lfirst(source), lfirst(lc)), false);
+		}
 	}
 	if (list_length(sources) > 1)
 		add_all_seams(&leads, sources, operand, reading->likes);

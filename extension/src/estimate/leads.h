@@ -38,6 +38,7 @@ typedef struct Lead
 	Source	   *source;
 	char	   *like;
 	double		rows;
+	bool		promising;		/* it may hold matches that a sample misses */
 } Lead;
 
 typedef struct Leads
