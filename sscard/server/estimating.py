@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 
+from sscard.card.globs import ANY_CHARACTER, ANY_RUN, is_literal
 from sscard.errors import PatternError
 from sscard.patterns.card import column_of
 from sscard.patterns.like import to_glob
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from sscard import Card
 
 _DOUBLE = struct.Struct("d")
+
+# Of backward search: about two milliseconds, and enough for three unknown letters.
+_OFFSET_STEPS = 60_000
 
 # A literal is quicker to count than to remember. Anything else can take a millisecond.
 _MEMO_ENTRIES = 128
@@ -32,8 +36,9 @@ def count_rows(path: str, modified: int, patterns: bytes, required: int) -> byte
     likes = _unpack(patterns)
     try:
         if required == len(likes) == 1:
-            rows = column_of(card).count_literal(to_glob(likes[0]))
-            if rows is not None:
+            glob = to_glob(likes[0])
+            rows = column_of(card).count_literal(glob)
+            if rows is not None or (rows := _count_at_offset(card, glob)) is not None:
                 return _DOUBLE.pack(rows)
 
         key = (path, patterns, required)
@@ -66,6 +71,21 @@ def regex_as_likes(regex: bytes) -> bytes:
 
 def _unpack(patterns: bytes) -> list[str]:
     return patterns[:-1].decode().split("\0")
+
+
+def _count_at_offset(card: Card, glob: bytes) -> float | None:
+    """`substr(c, 3, 2) = 'ab'` is `__ab%`. Few rows with the literal have it just there, so rows
+    read back say little, and an exact card does better to try every start."""
+    column, literal = column_of(card), glob.lstrip(ANY_CHARACTER)
+    if literal.startswith(ANY_RUN) or not is_literal(literal) or not column.exact:
+        return None
+    rows = 0.0
+    for part in column.parts:
+        found, _, _, _, whole = part.index.count(glob, _OFFSET_STEPS // len(column.parts))
+        if not whole:
+            return None
+        rows += part.sign * found
+    return max(rows, 0)
 
 
 def _count_combination(card: Card, required: list[str], forbidden: list[str]) -> float:
