@@ -190,13 +190,14 @@ estimate_join(PlannerInfo *root, RelOptInfo *rel, Var *key, RestrictInfo *rinfo)
 	Visit		visit = {NULL, KEYS, (Node *) key, probe_key, &join};
 	Cover		cover;
 	Selectivity by_chance;
+	int			limit;
 
-	if (!find_other_side(&join) || !find_cover(root, rel, &cover))
+	if (!find_other_side(&join) || (limit = worthwhile_rows(root, rel)) == 0 || !find_cover(root, rel, &cover))
 		return;
 	by_chance = clause_selectivity(root, (Node *) rinfo->clause, join.other->relid, JOIN_INNER, NULL);
 	if (by_chance * join.other->tuples > MAX_PARTNERS || (join.probe = plan_probe(root, join.other, (Node *) rinfo->clause, KEYS)) == NULL)
 		return;
-	if (!visit_matches(root, rel, &cover, visit, &join.matches) || join.keys < (join.matches.complete ? 1 : FEWEST_KEYS))
+	if (!visit_matches(root, rel, &cover, visit, limit, &join.matches) || join.keys < (join.matches.complete ? 1 : FEWEST_KEYS))
 		return;
 
 	join.passing = measure_passing(&join);

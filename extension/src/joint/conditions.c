@@ -17,6 +17,9 @@
 /* A mean or a place in an order is not taken from a sample that knows fewer of the rows */
 #define MAX_UNKNOWN 0.3
 
+/* For the smaller arms of an OR */
+#define FEWEST_ROWS 32
+
 /* What the samples of a cover's sources came to */
 typedef struct Count
 {
@@ -52,21 +55,29 @@ split_restrictions(PlannerInfo *root, RelOptInfo *rel, const RestrictInfo *impli
 
 		if (rinfo == implied || !is_in_doubt(root, rel, rinfo))
 			continue;
-		if (can_test(root, rel, (Node *) rinfo->clause))
-			tested = lappend(tested, rinfo->clause);
-		else
+		if (!can_test(root, rel, (Node *) rinfo->clause))
 			untested = lappend(untested, rinfo);
+		else if (rinfo->eval_cost.per_tuple <= cpu_operator_cost && noted_estimate(root, rel, rinfo) == NULL)
+			tested = lcons(rinfo->clause, tested);	/* single comparisons go first, as in the plan */
+		else
+			tested = lappend(tested, rinfo->clause);
 	}
 	return (Restrictions) {tested, clauselist_selectivity(root, untested, 0, JOIN_INNER, NULL)};
 }
 
+/* A LIMIT lets the plan stop early, and should the matches lie late, a walk has its budget */
+int
+worthwhile_rows(PlannerInfo *root, RelOptInfo *rel)
+{
+	return affordable_for_part(root, rel, root->limit_tuples > 0 ? fmin(root->limit_tuples / rel->rows, 1) : 1);
+}
+
 /* Visits rows that pass the table's restrictions. The largest source speaks for the others. */
 bool
-visit_matches(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, Visit visit, Tally *tally)
+visit_matches(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, Visit visit, int limit, Tally *tally)
 {
 	const Source *source = linitial(cover->sources);
 	const char *reason;
-	int			limit = affordable_rows(root, rel, &reason);
 	Sample	   *sample;
 
 	if (limit == 0 || source->unseen > MAX_UNKNOWN)
@@ -117,7 +128,7 @@ needs_sample(PlannerInfo *root, RelOptInfo *rel, const Cover *cover)
 
 	if (!searches_only(root, rel, rel->baserestrictinfo, first->match->image))
 		return true;
-	if (card_flag(first->match->card, exact))
+	if (first->match->card.exact)
 		return false;
 
 	foreach(lc, cover->sources)
@@ -140,7 +151,7 @@ is_settled(PlannerInfo *root, RelOptInfo *rel)
 
 /* A row counts for the first source that it holds. `guess` is the share of their rows that pass by chance. */
 static Count
-count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clauses, Selectivity guess)
+count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clauses, Selectivity guess, int most)
 {
 	Count		count = {0};
 	const char *shortage = NULL;
@@ -152,11 +163,15 @@ count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clau
 		const char *reason;
 		Tally		tally;
 
-		if (measure_share(root, rel, source->match, source->like, source->given, all_of(clauses), &tally, &reason))
+		if (clauses == NIL)
+			count.rows += source->rows;
+		else if (measure_share(root, rel, source->match, source->like, (Visit) {all_of(clauses),.given = source->given},
+							   Min(most, Max(FEWEST_ROWS, 2 * most * source->rows / cover->rows)), &tally, &reason))
 		{
 			/* The policies are among the restrictions, so hidden rows fail */
 			tally.share *= tally.readable;
 			tally.tested += tally.hidden;
+			tally.worth += tally.hidden;
 			tally.unknown = Max(tally.unknown, source->unseen);
 			count.rows += source->rows * settle_share(&tally, guess);
 			count.tested += tally.tested;
@@ -169,7 +184,7 @@ count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clau
 		}
 		else
 			return (Count) {.reason = reason};
-		clauses = lcons(lacks_source(rel, source), list_copy(clauses));
+		clauses = lappend(list_copy(clauses), lacks_source(rel, source));
 	}
 	count.reason = count.tested == 0 ? shortage : NULL;
 	return count;
@@ -198,13 +213,13 @@ void
 count_jointly(PlannerInfo *root, RelOptInfo *rel)
 {
 	double		rows_by_chance = rel->rows;
-	const char *reason;
+	int			most;
 	Cover		cover;
 	Restrictions restrictions;
 	double		guess;
 	Count		count;
 
-	if (!has_noted_searches(root, rel) || is_settled(root, rel) || affordable_rows(root, rel, &reason) == 0 ||
+	if (!has_noted_searches(root, rel) || is_settled(root, rel) || (most = worthwhile_rows(root, rel)) == 0 ||
 		!find_cover(root, rel, &cover) || cover.rows == 0 || !needs_sample(root, rel, &cover))
 		return;
 
@@ -213,10 +228,11 @@ count_jointly(PlannerInfo *root, RelOptInfo *rel)
 		return;
 	guess = rel->tuples * clauselist_selectivity(root, rel->baserestrictinfo, 0, JOIN_INNER, NULL) / restrictions.rest;
 
-	if (restrictions.tested == NIL || !(cover.implied != NULL || list_member_ptr(restrictions.tested, cover.restriction->clause)))
+	if (cover.implied != NULL ? restrictions.tested == NIL && list_length(cover.sources) == 1 :
+		!list_member_ptr(restrictions.tested, cover.restriction->clause))
 		count = (Count) {.reason = REASON_UNSAFE};
 	else
-		count = count_sources(root, rel, &cover, restrictions.tested, fmin(guess / cover.rows, 1));
+		count = count_sources(root, rel, &cover, restrictions.tested, fmin(guess / cover.rows, 1), most);
 	if (count.reason == NULL)
 		rel->rows = clamp_row_est(Min(count.rows * restrictions.rest, rel->tuples));
 	if (is_explaining(root))

@@ -35,8 +35,10 @@ rarer(Cover a, Cover b)
 
 /* Returns false if there is no cover for the two together */
 static bool
-add_arm(Cover *either, Cover arm)
+add_arm(Cover *either, Cover arm, bool is_implied)
 {
+	if (!is_implied)
+		either->implied = NULL;
 	either->sources = list_concat(either->sources, arm.sources);
 	either->rows += arm.rows;
 	return arm.sources != NIL && list_length(either->sources) <= MAX_SOURCES;
@@ -94,8 +96,9 @@ cover_search(RelOptInfo *rel, RestrictInfo *rinfo, const Estimate *estimate)
 	else if (search->required == NIL)
 	{
 		/* Not none of the patterns is any of them */
+		cover.implied = rinfo;
 		foreach(lc, search->forbidden)
-			if (!add_arm(&cover, cover_pattern(rel, estimate, lfirst(lc))))
+			if (!add_arm(&cover, cover_pattern(rel, estimate, lfirst(lc)), shape_of_like(lfirst(lc)) != LIKE_WILD))
 				return (Cover) {0};
 	}
 	return cover;
@@ -133,9 +136,14 @@ cover_clause(PlannerInfo *root, RelOptInfo *rel, Node *clause)
 		return estimate->search != NULL ? cover_search(rel, rinfo, estimate) : cover_judged(rel, rinfo, estimate);
 	}
 
+	cover.implied = rinfo;
 	foreach(lc, ((BoolExpr *) rinfo->orclause)->args)
-		if (!add_arm(&cover, cover_clause(root, rel, lfirst(lc))))
+	{
+		Cover		arm = cover_clause(root, rel, lfirst(lc));
+
+		if (!add_arm(&cover, arm, arm.implied == lfirst(lc)))
 			return (Cover) {0};
+	}
 	return cover;
 }
 

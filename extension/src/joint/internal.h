@@ -24,7 +24,7 @@ typedef struct Cover
 	List	   *sources;		/* the largest first */
 	double		rows;			/* their sum */
 	RestrictInfo *restriction;	/* that they come from */
-	RestrictInfo *implied;		/* the same, if it says just what the only source does */
+	RestrictInfo *implied;		/* the same, if it passes just the sources' rows */
 } Cover;
 
 /* A table's restrictions, as a sample sees them */
@@ -55,7 +55,8 @@ typedef struct Origin
 /* conditions.c */
 extern Restrictions split_restrictions(PlannerInfo *root, RelOptInfo *rel, const RestrictInfo *implied);
 extern Node *all_of(List *clauses);
-extern bool visit_matches(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, Visit visit, Tally *tally);
+extern int	worthwhile_rows(PlannerInfo *root, RelOptInfo *rel);
+extern bool visit_matches(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, Visit visit, int limit, Tally *tally);
 
 /* cover.c */
 extern bool find_cover(PlannerInfo *root, RelOptInfo *rel, Cover *cover);

@@ -123,7 +123,8 @@ estimate_walk_share(PlannerInfo *root, RelOptInfo *rel, double wanted, double *s
 	order.by = linitial(root->parse->sortClause);
 	order.expression = get_sortgroupclause_expr(order.by, root->parse->targetList);
 	get_typlenbyval(exprType(order.expression), &order.length, &order.by_value);
-	if (!visit_matches(root, rel, &cover, (Visit) {NULL, KEYS, order.expression, keep_key, &order}, &tally) || order.count < FEWEST_KEYS)
+	if (!visit_matches(root, rel, &cover, (Visit) {NULL, KEYS, order.expression, keep_key, &order}, affordable_for_part(root, rel, 1), &tally) ||
+		order.count < FEWEST_KEYS)
 		return false;
 
 	order.complete = tally.complete;

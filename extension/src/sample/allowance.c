@@ -26,6 +26,7 @@
 typedef struct Grant
 {
 	RelOptInfo *rel;
+	double		earned;			/* rows */
 	int			rows;
 } Grant;
 
@@ -112,7 +113,7 @@ get_grant(Allowance *allowance, PlannerInfo *root, RelOptInfo *rel)
 
 	caller = MemoryContextSwitchTo(allowance->context);
 	grant = palloc(sizeof(Grant));
-	*grant = (Grant) {rel, Min(rows, most)};
+	*grant = (Grant) {rel, rows, Min(rows, most)};
 	allowance->grants = lappend(allowance->grants, grant);
 	allowance->pages_granted += 2 * rows;
 	MemoryContextSwitchTo(caller);
@@ -146,6 +147,17 @@ affordable_rows(PlannerInfo *root, RelOptInfo *rel, const char **reason)
 	if (rows == 0)
 		*reason = "the plan examines too few rows to be worth a sample";
 	return rows;
+}
+
+/* The same, if a plan is expected to examine only this part of what it might */
+int
+affordable_for_part(PlannerInfo *root, RelOptInfo *rel, double part)
+{
+	const char *reason;
+	int			rows = affordable_rows(root, rel, &reason);
+	double		earned = rows == 0 ? 0 : get_grant(get_allowance(root), root, rel)->earned * part;
+
+	return earned < FEWEST_ROWS ? 0 : (int) Min(earned, rows);
 }
 
 static double

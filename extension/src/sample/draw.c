@@ -60,7 +60,7 @@ count_drawable(const Match *match, const char *like, double *rows)
 {
 	const Reader *reader;
 
-	return card_flag(match->card, has_places) && (like = to_card_encoding(like)) != NULL &&
+	return match->card.has_places && (like = to_card_encoding(like)) != NULL &&
 		(reader = image_reader(match->image)) != NULL && reader_count(reader, like, strlen(like), rows);
 }
 
@@ -84,7 +84,7 @@ draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char 
 
 	if (sample == NULL)
 		return NULL;
-	if (!card_flag(match->card, places_valid) || encoded == NULL || (reader = image_reader(match->image)) == NULL)
+	if (!match->card.places_valid || encoded == NULL || (reader = image_reader(match->image)) == NULL)
 	{
 		*reason = "the card does not lead to the table's present rows; build it again";
 		return NULL;
@@ -95,6 +95,9 @@ draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char 
 	sample->count = reader_draw(reader, encoded, strlen(encoded), limit, (int64) EFFORT_PER_DRAW * limit,
 								sample->draws, &occurrences, &sample->complete);
 	sample->unplaced = share_added(reader, encoded, occurrences);
+
+	/* The start of the card's own order is too regular for rows that repeat with a period */
+	shuffle_draws(sample);
 	return sample;
 }
 

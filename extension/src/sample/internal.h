@@ -83,9 +83,9 @@ extern int	fetch_page(Allowance *allowance, Relation table, BlockNumber block, i
 extern bool expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitmapset *columns);
 
 /* literals.c */
-extern Node *image_text(const Match *match, Index varno);
+extern Node *card_text(const Match *match, Index varno);
 extern Piece take_literal(const char *like);
-extern int	count_literal(const Piece *literal, const char *text);
+extern int	count_literal(const Match *match, const Piece *literal, const char *text);
 
 /* reach.c */
 extern double measure_reach(PlannerInfo *root, RelOptInfo *rel);

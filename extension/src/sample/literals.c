@@ -4,11 +4,13 @@
 #include "postgres.h"
 
 #include "catalog/pg_collation.h"
+#include "common/string.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "rewrite/rewriteManip.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
+#include "utils/formatting.h"
 #include "utils/lsyscache.h"
 
 #include "sample/internal.h"
@@ -19,15 +21,23 @@ make_call(Oid function, Oid type, List *args, Oid collation)
 	return (Node *) makeFuncExpr(function, type, args, type == TEXTOID ? collation : InvalidOid, collation, COERCE_EXPLICIT_CALL);
 }
 
-/* The text that the match's image holds for a row */
+/* The expression of the match's card, as text */
 Node *
-image_text(const Match *match, Index varno)
+card_text(const Match *match, Index varno)
 {
 	Node	   *text = copyObject(match->card.expression);
 
 	ChangeVarNodes(text, 1, varno, 0);
 	if (get_typlen(exprType(text)) == NAMEDATALEN)
 		text = make_call(F_TEXT_NAME, TEXTOID, list_make1(text), C_COLLATION_OID);
+	return text;
+}
+
+static Node *
+image_text(const Match *match, Index varno)
+{
+	Node	   *text = card_text(match, varno);
+
 	if (match->image == &match->card.images[FOLD_NONE])
 		return text;
 	return make_call(match->image == &match->card.images[FOLD_LOWER] ? F_LOWER_TEXT : F_UPPER_TEXT, TEXTOID,
@@ -62,8 +72,8 @@ take_literal(const char *like)
 	return pieces != NIL ? *(Piece *) linitial(pieces) : (Piece) {"", *like == '\0', true};
 }
 
-int
-count_literal(const Piece *literal, const char *text)
+static int
+count_in(const Piece *literal, const char *text)
 {
 	size_t		length = strlen(literal->text);
 	size_t		text_length = strlen(text);
@@ -76,4 +86,20 @@ count_literal(const Piece *literal, const char *text)
 	for (; (text = strstr(text, literal->text)) != NULL; text++)
 		count++;
 	return count;
+}
+
+/* A locale folds case slowly, and where ASCII's rules find the literal, their count is near enough for a weight */
+int
+count_literal(const Match *match, const Piece *literal, const char *text)
+{
+	size_t		length = strlen(text);
+	int			count;
+
+	if (match->image == &match->card.images[FOLD_NONE])
+		return count_in(literal, text);
+	if (match->image == &match->card.images[FOLD_UPPER])
+		return count_in(literal, str_toupper(text, length, match->card.collation));
+	if (pg_is_ascii(literal->text) && (count = count_in(literal, asc_tolower(text, length))) > 0)
+		return count;
+	return count_in(literal, str_tolower(text, length, match->card.collation));
 }

@@ -60,7 +60,7 @@ allows_row_security(Oid relid)
 	ListCell   *lc;
 
 	foreach(lc, cards)
-		if (card_flag(*(Card *) lfirst(lc), allow_rls))
+		if (((Card *) lfirst(lc))->allow_rls)
 			return true;
 	return false;
 }

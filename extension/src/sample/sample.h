@@ -11,13 +11,6 @@
 
 #include "search/search.h"
 
-/* Until the store keeps places */
-#ifdef CARD_ID_LENGTH
-#define card_flag(card, flag) ((card).flag)
-#else
-#define card_flag(card, flag) ((card).expression == NULL)
-#endif
-
 #define REASON_UNSAFE "a condition cannot be tested safely while planning"
 
 typedef struct Sample Sample;
@@ -28,6 +21,8 @@ typedef struct Tally
 	int			tested;
 	int			passed;
 	int			hidden;			/* by row-level security, and so not tested */
+	double		worth;			/* how many rows of equal weight would tell as much */
+	double		covered;		/* the share of all the rows sought that were tested */
 	double		share;			/* that passed, of the rows tested */
 	double		readable;		/* that were not hidden */
 	double		unknown;		/* of the rows sought, that the sample cannot speak for */
@@ -59,6 +54,7 @@ typedef struct Probe Probe;
 extern int	sscard_sample_rows;
 extern void init_allowance(void);
 extern int	affordable_rows(PlannerInfo *root, RelOptInfo *rel, const char **reason);
+extern int	affordable_for_part(PlannerInfo *root, RelOptInfo *rel, double part);
 extern List **statement_searches(PlannerInfo *root);
 
 /* draw.c. `like` is %s%, s%, %s, s or %, folded as the match's image is. */
@@ -85,7 +81,7 @@ extern Sample *end_probe(Probe *probe);
 extern List *join_equalities(PlannerInfo *root, RelOptInfo *rel, AttrNumber column);
 
 /* share.c */
-extern bool measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, Node *given, Node *condition,
+extern bool measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char *like, Visit visit, int most,
 						  Tally *tally, const char **reason);
 extern bool is_shortage(const char *reason);
 extern Selectivity settle_share(const Tally *tally, Selectivity guess);

@@ -46,6 +46,7 @@ typedef struct Examination
 	double		hidden_weight;
 	double		tested_weight;
 	double		passed_weight;
+	double		squared_weight;
 } Examination;
 
 static bool
@@ -81,7 +82,7 @@ prepare(Examination *exam)
 
 	if (sample->match != NULL)
 	{
-		exam->searched = compile(exam, 1, image_text(sample->match, 1), &exam->first_columns);
+		exam->searched = compile(exam, 1, card_text(sample->match, 1), &exam->first_columns);
 		exam->columns = bms_copy(exam->first_columns);
 	}
 	exam->given = compile(exam, sample->rel->relid, exam->visit->given, &exam->columns);
@@ -118,7 +119,7 @@ count_occurrences(Examination *exam)
 		return 1;
 	caller = MemoryContextSwitchTo(exam->context->ecxt_per_tuple_memory);
 	value = ExecEvalExpr(exam->searched, exam->context, &isnull);
-	count = isnull ? 0 : count_literal(&exam->sample->literal, TextDatumGetCString(value));
+	count = isnull ? 0 : count_literal(exam->sample->match, &exam->sample->literal, TextDatumGetCString(value));
 	MemoryContextSwitchTo(caller);
 	return count;
 }
@@ -159,6 +160,7 @@ test_row(Examination *exam, double weight)
 	}
 	exam->tested++;
 	exam->tested_weight += weight;
+	exam->squared_weight += weight * weight;
 	return visit->enough == 0 || exam->passed < visit->enough;
 }
 
@@ -174,6 +176,7 @@ examine_row(Examination *exam, Row *row, double weight)
 		exam->tested++;
 		exam->found_weight += weight;
 		exam->tested_weight += weight;
+		exam->squared_weight += weight * weight;
 	}
 	else if (row->values == NULL || !present_row(exam, row, exam->first_columns))
 	{
@@ -255,6 +258,8 @@ sum_up(const Examination *exam)
 		.tested = exam->tested,
 		.passed = exam->passed,
 		.hidden = exam->hidden,
+		.worth = exam->tested == 0 ? 0 : exam->tested_weight * exam->tested_weight / exam->squared_weight,
+		.covered = Min(exam->drawn / Max(all_weight, 1), 1),
 		.share = exam->passed == 0 ? 0 : exam->passed_weight / exam->tested_weight,
 		.readable = exam->hidden_weight == 0 ? 1 : exam->tested_weight / (exam->tested_weight + exam->hidden_weight),
 		.unknown = 1 - (1 - lost) * (1 - sample->unplaced),
