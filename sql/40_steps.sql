@@ -29,7 +29,7 @@ CREATE FUNCTION sscard._claim(relation regclass, card text) RETURNS void
     AS 'MODULE_PATHNAME', 'sscard_claim' LANGUAGE c STRICT;
 
 CREATE FUNCTION sscard._scan(
-    relation regclass, card text, task text, fold_case boolean, max_text bigint)
+    relation regclass, card text, task text, fold_case boolean, max_text bigint, sample bigint)
     RETURNS SETOF bytea AS 'MODULE_PATHNAME', 'sscard_scan' LANGUAGE c STRICT;
 
 CREATE FUNCTION sscard._poll() RETURNS boolean AS 'MODULE_PATHNAME', 'sscard_poll' LANGUAGE c;

@@ -1,6 +1,7 @@
 -- A condition on `relation` applies before any table is locked.
 CREATE OR REPLACE VIEW sscard.stats AS
-SELECT relation, expression, state, staleness, changed_rows, rows, nulls, size, total_size,
+SELECT relation, expression COLLATE "C",  -- as in version 0.1.0, whose view this replaces
+       state, staleness, changed_rows, rows, nulls, size, total_size,
        max_size, exact, epsilon, sample_fraction, fold_case, tracked, log_size, reason, built_at,
        refreshed_at, card, auto_refresh, allow_rls, last_error
 FROM (SELECT DISTINCT stxrelid::regclass AS relation

@@ -37,7 +37,7 @@ $$;
 DELETE FROM sscard._old_card WHERE (id, relid) NOT IN (SELECT card_id, relid FROM sscard._marker);
 
 CREATE OR REPLACE VIEW sscard.stats AS
-SELECT NULL::regclass AS relation, '' AS expression, '' AS state, 0::float8 AS staleness,
+SELECT NULL::regclass AS relation, '' COLLATE "C" AS expression, '' AS state, 0::float8 AS staleness,
        0::bigint AS changed_rows, 0::bigint AS rows, 0::bigint AS nulls, 0::bigint AS size,
        0::bigint AS total_size, 0::bigint AS max_size, false AS exact, 0::float8 AS epsilon,
        0::float8 AS sample_fraction, false AS fold_case, false AS tracked, 0::bigint AS log_size,

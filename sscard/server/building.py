@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+from sscard.card.options import DEFAULT_MAX_SIZE
 from sscard.server.images import FOLDS, Images, describe
 from sscard.server.options import CardOptions
 from sscard.server.session import (
@@ -78,9 +79,9 @@ class Build:
             self._save(card, spool, {"none": image})
 
     def _scan(self, card: str, task: str, spool: Spool) -> None:
-        arguments = self.table.relid, card, task, self.options.fold_case, MAX_TEXT_BYTES
+        arguments = self.table.relid, card, task, self.options.fold_case
         try:
-            spool.writelines(self.session.stream("sscard._scan", *arguments))
+            spool.writelines(self.session.stream("sscard._scan", *arguments, *self._text_limits()))
         except Exception as error:
             # The card itself is there: we have claimed it.
             if (
@@ -92,6 +93,13 @@ class Build:
                 "names in its functions' bodies, or use ALTER FUNCTION ... SET search_path."
             )
             raise Refusal(sqlstate, message_of(error), hint) from None
+
+    def _text_limits(self) -> tuple[int, int]:
+        """The builder thins a sample until its card is exact, unless a rank error was asked for."""
+        sample = MAX_TEXT_BYTES // 2
+        if self.options.epsilon is None and self.options.preset is None:
+            sample = min(sample, (self.options.max_size or DEFAULT_MAX_SIZE) * 3 // 2)
+        return MAX_TEXT_BYTES, sample
 
     def _save(self, card: str, spool: Spool, images: Images) -> None:
         described = describe(images)

@@ -68,7 +68,7 @@ def refresh_card(session: Session, chore: Chore, threshold: float, notify: Notif
 
 
 def _choose_task(state: Row, threshold: float) -> str | None:
-    if state["state"] == "needs rebuild":
+    if state["reason"]:
         return "build"
     if state["state"] == "pending":
         return "update"

@@ -1,8 +1,10 @@
+from contextlib import ExitStack
 from itertools import count
 
 import pytest
 
 from tests.catalog.helpers import connect
+from tests.conftest import _launch
 
 _role_numbers = count(1)
 
@@ -21,3 +23,10 @@ def new_user(db, dsn):
     yield create
     for connection in connections:
         connection.close()
+
+
+@pytest.fixture(scope="module")
+def own_server(tmp_path_factory):
+    """For a file whose tests restart the server, or take its files away."""
+    with ExitStack() as cleanup:
+        yield _launch(cleanup, tmp_path_factory)

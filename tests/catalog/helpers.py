@@ -6,12 +6,13 @@ from contextlib import contextmanager
 
 import psycopg
 
-import sscard
+from sscard.server.opening import open_image
 
 WORDS = ("amber", "birch", "cedar", "delta", "ember", "fjord", "grove")
 PATTERNS = ("%", "%amber%", "%mber%", "birch%", "%7", "%zebra%", "%quartz%")
 
-OWN_TABLES = ("_card", "_image", "_chunk", "_change", "_gap")
+RECORDS = ("head", "image", "failure", "old options", "bytes", "gap", "changes")
+A_BUILT_CARD = {"head", "image", "bytes", "markers"}
 
 
 def connect(dsn, **options):
@@ -56,13 +57,38 @@ def cards(db):
     ).fetchall()
 
 
+def stored_images(db, table="t", expression="name"):
+    query = """
+        SELECT fold, image FROM sscard.stats, sscard._images(relation, card)
+        WHERE relation = %s::regclass AND expression = sscard._normalize(%s, %s)"""
+    return dict(db.execute(query, [table, table, expression], binary=True).fetchall())
+
+
 def stored_card(db, table="t", expression="name", fold="none"):
-    image = one(
-        db,
-        "SELECT sscard._export(%s, sscard._normalize(%s, %s), %s)",
-        *(table, table, expression, fold),
-    )
-    return image and sscard.Card.from_bytes(image)
+    images = stored_images(db, table, expression)
+    views = {name: memoryview(image) for name, image in images.items()}
+    return open_image(views, fold) if fold in images else None
+
+
+@contextmanager
+def store_as_table(db):
+    """A superuser's edit of the catalog lets SQL at the store, for one transaction."""
+    edit = """UPDATE pg_class SET relkind = %s, relispopulated = %s, relhasrules = %s
+              WHERE oid = 'sscard._store'::regclass"""
+    with db.transaction():
+        db.execute(edit, ["r", True, False])
+        yield
+        db.execute(edit, ["m", False, True])
+
+
+def damage_store(db, how):
+    images = f"kind = {RECORDS.index('bytes')}"
+    with store_as_table(db):
+        if how == "damaged":
+            flip = "set_byte(data, 99, get_byte(data, 99) # 1)"
+            db.execute(f"UPDATE sscard._store SET data = {flip} WHERE {images}")
+        else:
+            db.execute(f"DELETE FROM sscard._store WHERE {images}")
 
 
 def assert_card_is_true(db, table="t", expression="name", patterns=PATTERNS, fold="none"):
@@ -87,9 +113,11 @@ def assert_planner_is_right(db, table="t", condition="name LIKE '%amber 7%'"):
 
 def leftovers(db):
     """Everything of ours that is about a card, by where it is."""
-    counts = {name: one(db, f"SELECT count(*) FROM sscard.{name}") for name in OWN_TABLES}
+    with store_as_table(db):
+        kinds = db.execute("SELECT kind, count(*) FROM sscard._store GROUP BY kind").fetchall()
+    counts = {RECORDS[kind]: count for kind, count in kinds}
     counts["markers"] = one(db, "SELECT count(*) FROM pg_statistic_ext")
-    counts["triggers"] = one(db, "SELECT count(*) FROM sscard._trigger")
+    counts["triggers"] = one(db, "SELECT count(*) FROM pg_trigger WHERE tgname ~ '^sscard'")
     return {name: count for name, count in counts.items() if count}
 
 

@@ -3,6 +3,11 @@ import pytest
 from psycopg import errors
 
 import sscard
+from sscard.admin.session import Client
+from sscard.server import building
+from sscard.server.images import standalone
+from sscard.server.options import CardOptions
+from sscard.server.targets import own_tables
 from tests.catalog.helpers import (
     analyze,
     assert_card_is_true,
@@ -12,9 +17,9 @@ from tests.catalog.helpers import (
     connect,
     leftovers,
     make_table,
-    one,
     stats,
     stored_card,
+    stored_images,
 )
 
 
@@ -36,7 +41,8 @@ def test_analyze_builds_a_card_that_open_connections_use(db, dsn):
 def test_the_stored_card_is_the_librarys(db):
     make_table(db)
     analyze(db)
-    assert stored_card(db).to_bytes() == sscard.build(column(db, "SELECT name FROM t")).to_bytes()
+    built = sscard.build(column(db, "SELECT name FROM t"))
+    assert standalone(stored_images(db)) == built.to_bytes()
 
 
 def test_a_table_alone_means_all_its_text_columns(db):
@@ -135,6 +141,9 @@ def test_an_expression_has_one_card_however_it_is_spelled(db, expression, respel
         ("analyze('t', max_size => 10)", errors.DataException, "max_size"),
         ("analyze('t', max_size => 10, track => true)", errors.DataException, "max_size"),
         ("analyze('t', preset => 'novel')", errors.DataException, "preset"),
+        ("analyze('t', preset => 'a track=true')", errors.DataException, "preset"),
+        ("analyze('t', epsilon => 'NaN')", errors.DataException, "epsilon"),
+        ("analyze('t', 'plainly(name)')", errors.UndefinedFunction, "search_path"),
         ("drop('t', 'name')", errors.UndefinedObject, "no card on name"),
         ("refresh('t')", errors.UndefinedObject, "no card"),
         ("refresh(threshold => -1)", errors.InvalidParameterValue, "threshold"),
@@ -152,6 +161,8 @@ def mistaken(module_dsn):
     with connect(module_dsn) as db:
         make_table(db, rows=20)
         db.execute("""
+            CREATE FUNCTION same(text) RETURNS text LANGUAGE sql RETURN $1;
+            CREATE FUNCTION plainly(text) RETURNS text LANGUAGE sql IMMUTABLE AS 'SELECT same($1)';
             CREATE VIEW v AS TABLE t; CREATE TABLE numbers (n int);
             CREATE TEMPORARY TABLE passing (name text)""")
         yield db
@@ -216,28 +227,13 @@ def test_calls_take_part_in_a_transaction_block(db, track):
     assert leftovers(db) == {}
 
 
-def test_a_card_file_goes_in_and_comes_out(db):
-    make_table(db)
-    image = sscard.build(column(db, "SELECT name FROM t")).to_bytes()
-    store = "SELECT sscard._store('t', sscard._prepare('t', 'name', NULL, NULL), %s, NULL, NULL)"
-    db.execute(store, [image])
-    assert_planner_is_right(db)
-
-    for bad in (image[:-1], b"", sscard.build(["a"], fold_case=True).to_bytes()):
-        with pytest.raises(errors.DataError):
-            db.execute(store, [bad])
-    assert one(db, "SELECT sscard._export('t', 'name')") == image
-
-
 @pytest.mark.parametrize(("max_text", "sampled"), [(40_000, True), (100_000, False)])
-def test_past_a_limit_of_text_the_server_sends_a_sample(db, max_text, sampled):
+def test_past_a_limit_of_text_the_server_sends_a_sample(db, monkeypatch, max_text, sampled):
     make_table(db, rows=7000)
-    db.execute("UPDATE t SET name = NULL WHERE id <= 70; SELECT setseed(0)")
-    db.execute(
-        "SELECT sscard._work_and_store('build', 't', sscard._prepare('t', 'name', NULL, NULL)"
-        " || jsonb_build_object('max_text', %s))",
-        [max_text],
-    )
+    db.execute("UPDATE t SET name = NULL WHERE id <= 70")
+    monkeypatch.setattr(building, "MAX_TEXT_BYTES", max_text)
+    [table] = own_tables(Client(db), "t")
+    building.analyze_card(Client(db), table, "name", CardOptions(), table)
 
     card, estimate = stats(db), stored_card(db, fold="lower").estimate("%amber%")
     assert (card.rows, card.nulls, card.exact) == (7000, 70, not sampled)
@@ -250,3 +246,15 @@ def test_a_row_past_the_limit_is_refused(db):
     db.execute("CREATE TABLE t AS SELECT repeat('x', 17 * 1024 * 1024) AS name")
     with pytest.raises(errors.DataException, match="the limit is 16 MB"):
         analyze(db, options="fold_case => false")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "odd_bytes"),
+    [("EUC_JP", r"\244\242\365\241"), ("EUC_KR", r"\260\241"), ("WIN1252", r"\201\351")],
+)
+def test_characters_that_unicode_lacks_do_not_stop_a_build(new_database, encoding, odd_bytes):
+    with connect(new_database(f"ENCODING '{encoding}' LOCALE 'C'"), client_encoding="UTF8") as db:
+        make_table(db)
+        db.execute(f"INSERT INTO t VALUES (0, E'amber 7{odd_bytes}'); ANALYZE t")
+        analyze(db)
+        assert_planner_is_right(db)

@@ -1,5 +1,6 @@
 """Cards, and the changes that await them, go wherever the database goes."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -13,8 +14,8 @@ from tests.catalog.helpers import (
     cards,
     column,
     connect,
-    leftovers,
     make_table,
+    notices,
     one,
     stats,
 )
@@ -30,21 +31,28 @@ def populate(dsn):
         make_table(db, "plain")
         db.execute("INSERT INTO t TABLE plain")
         analyze(db, "t", "name || id", "track => true, fold_case => false")
-        analyze(db, "plain")
+        analyze(db, "plain", options="max_size => '1MB'")
         db.execute("INSERT INTO t VALUES (0, 'zebra')")
 
 
-def assert_all_came_along(dsn):
+def assert_all_came_along(dsn, *, logged=1):
+    """A restore builds each card anew, so there nothing is left in the log."""
     with connect(dsn) as db:
         db.execute("ANALYZE t, plain")
         assert cards(db) == [("plain", "name"), ("t", "(name || id)")]
         assert_planner_is_right(db, "plain", "name ILIKE '%AMBER 7%'")
+        assert (stats(db).fold_case, stats(db, "plain").max_size) == (False, 2**20)
 
         db.execute("INSERT INTO t VALUES (0, 'quartz')")
-        assert (stats(db).state, stats(db).changed_rows) == ("pending", 2)
+        assert (stats(db).state, stats(db).changed_rows) == ("pending", logged + 1)
         db.execute("CALL sscard.refresh('t')")
         assert stats(db).refreshed_at is not None
         assert_card_is_true(db, "t", "name || id")
+
+
+def restore(server, dsn, dump):
+    done = server.run("psql", "-d", dsn, "-v", "ON_ERROR_STOP=1", input=dump, encoding="utf-8")
+    assert "WARNING" not in done.stderr
 
 
 @pytest.fixture(scope="module")
@@ -55,63 +63,92 @@ def original(module_dsn):
 
 def test_a_plain_dump(server, original, new_database):
     copy = new_database(extension=False)
-    dump = server.run("pg_dump", "-d", original).stdout
-    server.run("psql", "-d", copy, "-v", "ON_ERROR_STOP=1", input=dump)
-    assert_all_came_along(copy)
+    restore(server, copy, server.run("pg_dump", "-d", original).stdout)
+    assert_all_came_along(copy, logged=0)
 
 
 def test_a_parallel_dump_and_a_restore_over_it(server, original, new_database):
     copy = new_database(extension=False)
     server.run("pg_dump", "-d", original, "-Fd", "-j2", "-f", "cards.dump")
     server.run("pg_restore", "-d", copy, "-j4", "--exit-on-error", "cards.dump")
-    assert_all_came_along(copy)
+    assert_all_came_along(copy, logged=0)
     server.run("pg_restore", "-d", copy, "--clean", "--exit-on-error", "cards.dump")
-    assert_all_came_along(copy)
+    assert_all_came_along(copy, logged=0)
 
 
-def test_refresh_rebuilds_the_cards_that_a_dump_left_out(server, original, new_database):
+def test_the_schema_and_then_the_data_count_each_row_once(server, original, new_database):
     copy = new_database(extension=False)
-    dump = server.run("pg_dump", "-d", original, "--exclude-table-data=sscard.*").stdout
-    server.run("psql", "-d", copy, "-v", "ON_ERROR_STOP=1", input=dump)
+    for part in ("--schema-only", "--data-only"):
+        restore(server, copy, server.run("pg_dump", "-d", original, part).stdout)
     with connect(copy) as db:
-        assert cards(db) == []
         db.execute("CALL sscard.refresh()")
         assert stats(db).tracked
         assert_card_is_true(db, "plain")
         assert_card_is_true(db, "t", "name || id")
 
 
-def test_who_can_dump(server, db, dsn, new_user):
-    owner, backup = new_user(), new_user()
+@pytest.mark.parametrize("extension", [False, True])
+@pytest.mark.parametrize("part", ["--table=t", "--schema=public"])
+def test_a_dump_of_a_part_holds_nothing_of_ours(server, original, new_database, part, extension):
+    dump = server.run("pg_dump", "-d", original, part, "--clean", "--if-exists").stdout
+    assert "sscard" not in dump
+    restore(server, new_database(extension=extension), dump)
+
+
+def migrate(owner):
+    owner.execute("""
+        CREATE TABLE p (id int, name text) PARTITION BY LIST (id);
+        CREATE TABLE p1 PARTITION OF p DEFAULT""")
     make_table(owner)
-    analyze(owner, options="track => true, fold_case => false")
+    owner.execute("CREATE MATERIALIZED VIEW v AS TABLE t")
+    analyze(owner, "p", "lower(name)")
+    analyze(owner, "v")
+    analyze(owner, options="track => true, max_size => '1MB'")
+
+
+def test_ordinary_roles_dump_and_load_with_no_flag(server, db, dsn, new_user, new_database):
+    owner, backup = new_user(), new_user()
+    name = owner.info.user
     db.execute(f"GRANT pg_read_all_data TO {backup.info.user}")
-    db.execute(f"ALTER ROLE {backup.info.user} BYPASSRLS")
 
-    def dump(user, *options):
-        return server.run("pg_dump", "-d", make_conninfo(dsn, user=user.info.user), *options).stdout
+    def prepare():
+        with connect(new_database()) as admin:
+            admin.execute(f"ALTER DATABASE {admin.info.dbname} OWNER TO {name}")
+            return make_conninfo(dsn, dbname=admin.info.dbname, user=name)
 
-    assert "COPY sscard._chunk" in dump(backup)
-    assert "COPY public.t" in dump(owner, "--exclude-table-data=sscard.*")
-    one_table = dump(owner, "-t", "t")
-    assert "sscard._track" in one_table
-    assert "sscard.marker" not in one_table
+    def dump(source, *options):
+        text = server.run("pg_dump", "-d", source, *options).stdout
+        return re.sub(r"\\(un)?restrict .*", "", text)
+
+    first, second, copy = prepare(), prepare(), prepare()
+    for source in (first, second):
+        with connect(source) as migrator:
+            migrate(migrator)
+    assert dump(first, "--schema-only") == dump(second, "--schema-only")
+    assert dump(first) == dump(make_conninfo(first, user=backup.info.user))
+
+    restore(server, copy, dump(first))
+    assert dump(copy, "--schema-only") == dump(first, "--schema-only")
+    with connect(copy) as restored:
+        restored.execute("ANALYZE t, v")
+        assert_planner_is_right(restored)
+        assert_planner_is_right(restored, "v")
+        assert (stats(restored).tracked, stats(restored).state) == (True, "fresh")
 
 
-def test_analyze_replaces_a_card_restored_without_its_marker(server, original, new_database):
-    copy = new_database(extension=False)
-    dump = server.run("pg_dump", "-d", original, "--section=pre-data", "--section=data").stdout
-    server.run("psql", "-d", copy, "-v", "ON_ERROR_STOP=1", input=dump)
-    with connect(copy) as db:
-        db.execute("CALL sscard.analyze('plain'); CALL sscard.analyze('t')")
-        assert leftovers(db)["_card"] == leftovers(db)["markers"] == 2
+def test_a_card_that_cannot_be_built_does_not_fail_a_restore(db):
+    make_table(db)
+    with notices(db) as messages:
+        marker = "sscard.marker(name || 1 / (id - 5), '')"
+        db.execute(f"CREATE STATISTICS sscard.card_{'0' * 32} ON ({marker}) FROM t")
+    assert "division by zero" in messages[0]
+    assert stats(db).state == "needs rebuild"
 
 
 def test_a_dump_from_the_first_release_still_restores(server, new_database):
     """The dump is never remade. It has rows in each of our tables, and all three foldings."""
     copy = new_database(extension=False)
-    dump = (FIXTURES / "dump_0.1.0.sql").read_text(encoding="utf-8")
-    server.run("psql", "-d", copy, "-v", "ON_ERROR_STOP=1", input=dump, encoding="utf-8")
+    restore(server, copy, (FIXTURES / "dump_0.1.0.sql").read_text(encoding="utf-8"))
 
     with connect(copy) as db:
         db.execute("ANALYZE t")
@@ -153,3 +190,5 @@ def test_pg_upgrade(new_server):
     assert upgrade.returncode == 0, "\n".join([upgrade.stdout, *endings])
     new.start_server()
     assert_all_came_along(new.dsn)
+    with connect(new.dsn) as db:
+        db.execute("DROP EXTENSION sscard")

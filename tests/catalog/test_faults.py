@@ -10,6 +10,7 @@ import pytest
 from psycopg import errors
 
 from tests.catalog.helpers import (
+    A_BUILT_CARD,
     analyze,
     assert_card_is_true,
     assert_planner_is_right,
@@ -56,7 +57,7 @@ def test_a_cancel_ends_the_build_and_its_child(db, dsn, old_card_stays, options)
         db.execute("SET lock_timeout = '5s'; SELECT FROM t; UPDATE t SET id = id WHERE false")
         db.execute("SELECT pg_cancel_backend(%s)", [build.pid])
         assert isinstance(build.exception(30), errors.QueryCanceled)
-    assert leftovers(db).keys() == {"_card", "_image", "_chunk", "markers"}
+    assert leftovers(db).keys() == A_BUILT_CARD
 
 
 def test_a_terminated_backend_takes_its_child_along(db, dsn, old_card_stays):

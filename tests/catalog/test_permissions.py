@@ -2,7 +2,6 @@ import pytest
 from psycopg import errors
 
 from tests.catalog.helpers import (
-    OWN_TABLES,
     analyze,
     assert_card_is_true,
     assert_planner_is_right,
@@ -42,17 +41,21 @@ def test_every_right_on_the_table_is_not_ownership(owner, new_user):
     owner.execute(f"GRANT ALL ON t TO {stranger.info.user}")
     analyze(owner, options=TRACKED)
     fill(owner)
+    card = stats(owner).card
     for statement in (
         "CALL sscard.analyze('t', 'name')",
         "CALL sscard.refresh('t')",
         "CALL sscard.drop('t')",
-        "SELECT sscard._prepare('t', 'name', NULL, NULL)",
-        """SELECT sscard._scan('t', '{"expression": "name"}')""",
-        """SELECT sscard._take_changes('t', '{"expression": "name"}')""",
-        """SELECT sscard._store('t', '{"expression": "name"}', NULL, NULL, NULL)""",
-        "SELECT sscard._export('t', 'name')",
-        "SELECT sscard._abandon('t', 'name')",
-        "SELECT sscard._drop('t', 'name')",
+        "SELECT sscard._define('t', 'name', '')",
+        f"SELECT sscard._claim('t', '{card}')",
+        f"SELECT sscard._scan('t', '{card}', 'build', false, 9, 9)",
+        f"SELECT sscard._save('t', '{card}', '', '', NULL, NULL, NULL, NULL)",
+        f"SELECT sscard._images('t', '{card}')",
+        f"SELECT sscard._note_check('t', '{card}')",
+        f"SELECT sscard._note_failure('t', '{card}', '')",
+        f"SELECT sscard._drop('t', '{card}')",
+        "SELECT sscard._tidy('t')",
+        "CALL sscard._perform('restore', jsonb_build_object('relation', 't'))",
     ):
         with pytest.raises(errors.InsufficientPrivilege, match="must be owner"):
             stranger.execute(statement)
@@ -61,21 +64,21 @@ def test_every_right_on_the_table_is_not_ownership(owner, new_user):
     assert stats(owner).state == "pending"
 
 
-def test_our_tables_and_unchecked_functions_are_closed(db, owner, new_user):
+def test_no_query_reads_the_store(db, owner, new_user):
     analyze(owner, options=TRACKED)
+    owner.execute("INSERT INTO t SELECT 0, repeat(md5(i::text), 999) FROM generate_series(1, 9) i")
     reader = new_user()
-    db.execute(f"GRANT pg_read_all_data TO {reader.info.user}")
-    for table in OWN_TABLES:
-        with pytest.raises(errors.InsufficientPrivilege):
-            owner.execute(f"TABLE sscard.{table}")
-        assert one(reader, f"SELECT count(*) FROM sscard.{table}") == 0
+    db.execute(f"GRANT pg_read_all_data TO {reader.info.user}; ANALYZE sscard._store")
+    for connection in (db, reader):
+        with pytest.raises(errors.ObjectNotInPrerequisiteState):
+            connection.execute("TABLE sscard._store")
 
+    store = "FROM pg_class WHERE oid = 'sscard._store'::regclass"
+    assert one(db, f"SELECT coalesce(pg_relation_size(reltoastrelid), 0) {store}") == 0
+    sampled = "SELECT attname FROM pg_stats WHERE tablename = '_store'"
+    assert "data" not in column(reader, sampled)
     functions = "SELECT proname FROM pg_proc WHERE pronamespace = 'sscard'::regnamespace AND "
-    unchecked = functions + "proname LIKE '%unchecked' AND has_function_privilege(oid, 'EXECUTE')"
-    assert column(owner, unchecked) == []
     assert column(db, functions + "prosecdef AND proconfig::text !~ 'search_path'") == []
-    with pytest.raises(errors.InsufficientPrivilege):
-        owner.execute("CREATE TRIGGER own AFTER INSERT ON t EXECUTE FUNCTION sscard._track()")
 
 
 def test_stats_shows_a_card_only_to_those_who_may_read_all_its_rows(owner, new_user):
@@ -130,7 +133,7 @@ def test_a_superuser_runs_the_owners_code_only_as_the_owner(db, owner):
     [
         ("pg_read_file('PG_VERSION')", "permission denied"),
         ("set_config('role', 'none', false)", 'cannot set parameter "role"'),
-        ("encode(sscard._export('theirs', 'name'), 'hex')", "must be owner"),
+        ("(sscard._define('theirs', 'name', '')).card", "must be owner"),
     ],
 )
 def test_an_expression_gains_nothing_from_a_superusers_build(db, owner, body, message):
@@ -163,13 +166,15 @@ def test_the_callers_search_path_reaches_only_their_own_expression(db, owner):
     db.execute("CALL sscard.drop('t')")
 
 
-def test_refresh_takes_no_expression_to_another_owners_partition(db, new_user):
+def test_refresh_takes_no_users_code_to_another_owners_partition(db, new_user):
     first, second = new_user(), new_user()
     first.execute("""
+        CREATE FUNCTION theirs(text) RETURNS text LANGUAGE sql IMMUTABLE RETURN $1;
         CREATE TABLE p (id int, name text) PARTITION BY LIST (id);
         CREATE TABLE own PARTITION OF p FOR VALUES IN (1)""")
-    analyze(first, "p", options="fold_case => false")
+    for expression in ("name", "btrim(name)", "theirs(name)"):
+        analyze(first, "p", expression, "fold_case => false")
     make_table(second, "other", rows=0)
     db.execute("ALTER TABLE p ATTACH PARTITION other DEFAULT")
     db.execute("CALL sscard.refresh()")
-    assert cards(db) == [("own", "name")]
+    assert [name for table, name in cards(db) if table == "other"] == ["btrim(name)", "name"]

@@ -7,6 +7,7 @@ from tests.catalog.helpers import (
     assert_card_is_true,
     assert_planner_is_right,
     cards,
+    column,
     connect,
     fill,
     make_table,
@@ -108,3 +109,29 @@ def test_a_foreign_shard_is_estimated_by_its_own_card(db, new_database):
     assert cards(db) == [("near", "name")]
     assert_planner_is_right(db, "far")
     assert_planner_is_right(db, "p")
+
+
+def test_a_publication_of_all_tables_holds_nothing_of_ours(new_server, new_database):
+    publisher = new_server()
+    publisher.configure("wal_level = logical")
+    publisher.stop_server()
+    publisher.start_server()
+
+    with connect(publisher.dsn) as source, connect(new_database(extension=False)) as target:
+        for db in (source, target):
+            db.execute("CREATE TABLE t (id int PRIMARY KEY, name text)")
+        source.execute("CREATE PUBLICATION p FOR ALL TABLES")
+        source.execute("SELECT pg_create_logical_replication_slot('all', 'test_decoding')")
+        target.execute(f"CREATE SUBSCRIPTION s CONNECTION '{publisher.dsn}' PUBLICATION p")
+        try:
+            source.execute("CREATE EXTENSION sscard CASCADE")
+            analyze(source, options=TRACKED)
+            fill(source, rows=5)
+            source.execute("CALL sscard.refresh()")
+            fill(source, rows=1, first=6)
+            wait_for(lambda: one(target, "SELECT count(*) FROM t") == 6)
+        finally:
+            target.execute("DROP SUBSCRIPTION s")
+        assert column(source, "SELECT tablename FROM pg_publication_tables") == ["t"]
+        decoded = column(source, "SELECT data FROM pg_logical_slot_get_changes('all', NULL, NULL)")
+        assert not [change for change in decoded if "sscard" in change and "INSERT" in change]

@@ -1,9 +1,20 @@
 """No input crashes the server, and no grant lends a right."""
 
+from itertools import product
+
+import psycopg
 import pytest
 from psycopg import errors
 
-from tests.catalog.helpers import analyze, connect, make_table, one
+from tests.catalog.helpers import (
+    analyze,
+    assert_planner_is_right,
+    cards,
+    connect,
+    make_table,
+    one,
+    stats,
+)
 
 
 @pytest.mark.parametrize("text", ["*", " * ", "t.*", "(t).*", "ALL *", "DEFAULT", "$1", "*, *"])
@@ -25,20 +36,80 @@ def test_an_index_is_costed_with_the_library_loaded(db, dsn, method):
         assert one(fresh, "SELECT count(*) FROM t WHERE name = 'amber 7' AND name ~ 'am'") == 1
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        "_read_as_owner('t', 'SELECT name FROM public.t', '{}', '{}')",
-        "_export_unchecked('t', 'name', 'none')",
-        "_drop_unchecked('t', 'name')",
-        """_scan_unchecked('t', '{"expression": "name", "max_text": 1000000}')""",
-        "_create_marker('t', 'name', 'x')",
-    ],
-)
-def test_execute_on_our_functions_lends_no_right(db, new_user, call):
-    make_table(db)
-    analyze(db, options="fold_case => false")
+KINDS = ("FUNCTIONS", "TABLES", "SEQUENCES", "TYPES", "SCHEMAS")
+
+
+@pytest.mark.parametrize("default", ["GRANT ALL ON {} TO {}", "REVOKE ALL ON {} FROM PUBLIC"])
+def test_default_privileges_change_nothing(new_database, new_user, default):
+    name = new_user().info.user
+    dsn = new_database(extension=False)
+    with connect(dsn) as db, connect(dsn, user=name) as user:
+        db.execute(f"GRANT CREATE ON SCHEMA public TO {name}")
+        make_table(db, "private")
+        for kind in KINDS:
+            db.execute("ALTER DEFAULT PRIVILEGES " + default.format(kind, name))
+        db.execute("CREATE EXTENSION sscard CASCADE")
+        analyze(db, "private")
+
+        make_table(user)
+        analyze(user, options="track => true, max_size => '1MB'")
+        user.execute("ALTER TABLE t ALTER id TYPE bigint; INSERT INTO t VALUES (0, 'amber 7')")
+        user.execute("CALL sscard.refresh(); ANALYZE t")
+        assert_planner_is_right(user)
+        assert cards(user) == [("t", "name")]
+        for statement in (
+            "CREATE FUNCTION sscard.analyze(text) RETURNS int RETURN 1",
+            "INSERT INTO sscard._gap VALUES (md5(''), '')",
+            "SELECT setval('sscard._unlogged_writes', 5)",
+        ):
+            with pytest.raises(errors.InsufficientPrivilege):
+                user.execute(statement)
+
+
+def test_closing_our_schema_fails_no_statement(db, dsn, new_user):
+    owner = new_user()
+    make_table(owner)
+    analyze(owner, options="track => true")
+    db.execute("REVOKE ALL ON ALL ROUTINES IN SCHEMA sscard FROM PUBLIC")
+    db.execute("REVOKE ALL ON SCHEMA sscard FROM PUBLIC")
+    with connect(dsn, user=owner.info.user) as fresh:
+        assert one(fresh, "SELECT count(*) FROM t WHERE name LIKE '%amber%'") == 100
+        fresh.execute("DELETE FROM t WHERE id = 7; ALTER TABLE t ALTER name TYPE varchar")
+        assert stats(db).changed_rows == 1
+        fresh.execute("DROP TABLE t")
+
+
+def test_no_call_of_any_function_crashes_or_tells_a_stranger_anything(db, new_user):
+    """Every function, with every mix of likely and unlikely arguments."""
+    db.execute("CREATE TABLE t AS SELECT 'confidential' AS name")
+    analyze(db, options="track => true")
+    db.execute("INSERT INTO t VALUES ('confidential too')")
+    before = stats(db)
     stranger = new_user()
-    db.execute(f"GRANT ALL ON ALL FUNCTIONS IN SCHEMA sscard TO {stranger.info.user}")
-    with pytest.raises(errors.InsufficientPrivilege):
-        stranger.execute(f"SELECT sscard.{call}")
+    stranger.execute("CREATE TABLE own (name text)")
+    db.execute(f"GRANT ALL ON ALL ROUTINES IN SCHEMA sscard TO {stranger.info.user}")
+    db.execute(f"GRANT ALL ON ALL TABLES IN SCHEMA sscard TO {stranger.info.user}")
+
+    choices = {
+        "regclass": ["'t'", "'own'", "'pg_class_oid_index'", "0"],
+        "text": [f"'{before.card}'", "'name'", "'/etc/passwd:none'"],
+        "boolean": ["true"],
+        "bigint": ["0"],
+        "integer": ["-1"],
+        "bytea": ["'x'"],
+        "sscard._runtime_folder": ["'/tmp'"],
+    }
+    functions = db.execute("""
+        SELECT oid::regproc::text, proargtypes::oid[]::regtype[]::text[] FROM pg_proc
+        WHERE pronamespace = 'sscard'::regnamespace AND prokind = 'f'""").fetchall()
+    for function, types in functions:
+        for arguments in product(*(choices.get(name, ["NULL"]) for name in types)):
+            try:
+                answer = stranger.execute(f"SELECT {function}({', '.join(arguments)})::text")
+                said = str(answer.fetchall())
+            except psycopg.Error as error:
+                said = str(error)
+            assert not stranger.closed, function
+            assert "confidential" not in said
+            assert b"confidential".hex() not in said
+    assert stats(db) == before

@@ -8,6 +8,7 @@ from tests.catalog.helpers import (
     fill,
     make_table,
     notices,
+    planned_rows,
     report_counters,
     stats,
 )
@@ -49,13 +50,57 @@ def test_truncate_makes_a_card_stale_and_vacuum_full_does_not(carded):
 
 
 def test_after_a_reset_of_the_counters_refresh_starts_afresh(carded):
+    built_at = stats(carded).built_at
     report_counters(carded)
     carded.execute("SELECT pg_stat_reset()")
     assert (stats(carded).state, stats(carded).staleness) == ("unknown", None)
     carded.execute("CALL sscard.refresh()")
-    assert stats(carded).state == "fresh"
+    assert (stats(carded).state, stats(carded).built_at) == ("fresh", built_at)
     fill(carded, rows=70)
     assert stats(carded).state == "stale"
+
+
+@pytest.mark.parametrize("options", ["track => true", "track => false", "epsilon => 2"])
+def test_updates_of_another_column_do_not_fade_a_card(db, dsn, options):
+    make_table(db, rows=20_000)
+    db.execute("ALTER TABLE t ADD views int DEFAULT 0, ALTER name SET STATISTICS 1")
+    db.execute("CREATE INDEX ON t (id); ANALYZE t")
+    analyze(db, options=options)
+    before, rows = stats(db), planned_rows(db)
+    for _ in range(200):
+        db.execute("UPDATE t SET views = views + 1 WHERE id <= 100")
+    report_counters(db)
+    db.execute("VACUUM ANALYZE t")
+
+    with connect(dsn) as fresh:
+        assert planned_rows(fresh) == pytest.approx(rows, rel=0.1 if "epsilon" in options else 0)
+    assert stats(db).state == "fresh"
+    db.execute("CALL sscard.refresh()")
+    assert stats(db).built_at == before.built_at
+
+
+def test_the_planner_fades_a_tracked_card_by_its_log(db):
+    make_table(db)
+    analyze(db, options="track => true")
+    db.execute("UPDATE t SET id = -id; UPDATE t SET name = 'zebra' WHERE id >= -350; ANALYZE t")
+    assert stats(db).staleness == 0.5
+    db.execute("SET sscard.enabled = off")
+    stock = planned_rows(db, condition="name LIKE '%zebra%'")
+    db.execute("RESET sscard.enabled")
+    assert planned_rows(db, condition="name LIKE '%zebra%'") == pytest.approx(stock / 2, abs=1)
+
+
+def test_many_rows_given_a_text_that_the_card_holds_are_changes(carded):
+    carded.execute("UPDATE t SET name = 'amber 7' WHERE id > 200")
+    assert stats(carded).state == "stale"
+
+
+@pytest.mark.parametrize("mover", ["VACUUM FULL t", "UPDATE t SET id = -id"])
+def test_a_card_whose_rows_have_moved_asks_for_a_rebuild(carded, mover):
+    carded.execute(mover)
+    assert (stats(carded).state, stats(carded).staleness) == ("needs rebuild", 0)
+    carded.execute("CALL sscard.refresh()")
+    assert stats(carded).state == "fresh"
 
 
 def test_rows_that_their_writer_reports_late_are_not_changes(db, dsn):

@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
-from psycopg import errors
 
 from tests.catalog.helpers import (
+    A_BUILT_CARD,
     WORDS,
     analyze,
     assert_card_is_true,
@@ -146,7 +146,7 @@ def test_the_log_is_bounded(db, rows_each):
 
     assert stats(db).log_size <= 8192
     assert (stats(db).state, stats(db).reason) == ("needs rebuild", "the change log is full")
-    assert leftovers(db)["_gap"] == 1
+    assert leftovers(db)["gap"] == 1
     assert refresh(db) == "built"
     fill(db, rows=3, words=["quartz"])
     assert refresh(db) == "updated"
@@ -250,12 +250,49 @@ def test_tracking_can_be_turned_off(tracked):
     tracked.execute("INSERT INTO t VALUES (0, 'zebra')")
     analyze(tracked, options="track => false")
     assert not stats(tracked).tracked
-    assert leftovers(tracked).keys() == {"_card", "_image", "_chunk", "markers"}
+    assert leftovers(tracked).keys() == A_BUILT_CARD
 
 
-def test_an_old_snapshot_cannot_start_tracking(db):
+@pytest.mark.parametrize("level", ["REPEATABLE READ", "SERIALIZABLE"])
+def test_a_build_sees_past_its_transactions_snapshot(db, dsn, level):
     make_table(db)
-    db.execute("SET default_transaction_isolation = 'repeatable read'")
-    with pytest.raises(errors.InvalidTransactionState, match="read committed"):
-        analyze(db, options="track => true")
-    assert leftovers(db) == {}
+    db.execute(f"BEGIN ISOLATION LEVEL {level}; SELECT 1")
+    with connect(dsn) as writer:
+        fill(writer, rows=5, words=["zebra"])
+    analyze(db, options="track => true")
+    assert one(db, "SELECT count(*) FROM pg_locks WHERE mode = 'SIReadLock'") == 0
+    db.execute("COMMIT")
+    assert refresh(db) is None
+    assert_card_is_true(db)
+
+
+def test_a_writers_settings_do_not_change_what_it_logs(db):
+    db.execute("CREATE TABLE t (day date, span interval, share float8, name name)")
+    expression = "to_char(day, 'Month') || extract(epoch FROM span) || (share * 3) || name"
+    analyze(db, "t", expression, "track => true")
+    db.execute("""
+        SET datestyle = 'SQL, DMY'; SET intervalstyle = sql_standard; SET extra_float_digits = -9;
+        INSERT INTO t VALUES ('2021-04-02', '-1 day -1 hour', 1 / 3.0, 'x'); RESET ALL""")
+    assert refresh(db) == "updated"
+    assert_card_is_true(db, "t", expression, ["April%-90000%1x"])
+
+
+def test_memory_stays_level_while_subtransactions_commit_inside_a_load(tracked):
+    tracked.execute("""
+        CREATE FUNCTION guarded() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN BEGIN RETURN NULL; EXCEPTION WHEN OTHERS THEN NULL; END; END';
+        CREATE TRIGGER guarded AFTER INSERT ON t FOR EACH ROW EXECUTE FUNCTION guarded()""")
+    held = "SELECT sum(total_bytes) FROM pg_backend_memory_contexts WHERE name = 'sscard changes'"
+    with tracked.transaction():
+        tracked.execute("INSERT INTO t SELECT 0, repeat('z', 500) FROM generate_series(1, 9999)")
+        assert one(tracked, held) < 500_000
+
+
+def test_an_ordinary_owner_can_still_disable_all_triggers(new_user):
+    owner = new_user()
+    make_table(owner)
+    analyze(owner, options="track => true")
+    owner.execute("ALTER TABLE t DISABLE TRIGGER ALL; INSERT INTO t VALUES (0, 'zebra')")
+    owner.execute("ALTER TABLE t ENABLE TRIGGER ALL")
+    assert refresh(owner) == "updated"
+    assert_card_is_true(owner)

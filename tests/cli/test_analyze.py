@@ -17,7 +17,9 @@ def cards(db):
 
 
 def images(db):
-    return db.execute("SELECT fold, hash FROM sscard._image ORDER BY 1, 2").fetchall()
+    return db.execute(
+        "SELECT fold, md5(image) FROM sscard.stats, sscard._images(relation, card) ORDER BY 1, 2"
+    ).fetchall()
 
 
 def test_the_planner_uses_the_card_and_sql_builds_the_same(cli, dsn, db):
@@ -150,4 +152,4 @@ def test_an_interrupt_cancels_the_scan_and_leaves_the_old_card(dsn, db, stop):
     assert process.returncode == 128 + stop
     assert sleepers() == 0
     assert images(db) == before
-    assert db.execute("SELECT count(*) FROM sscard._card").fetchone() == (1,)
+    assert db.execute("SELECT count(*) FROM pg_statistic_ext").fetchone() == (1,)

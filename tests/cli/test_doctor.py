@@ -7,7 +7,9 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from sscard.admin.connection import connect
+from tests.catalog.helpers import damage_store
 from tests.cli.helpers import create_fruit, planned_rows
+from tests.neighbours import pgbouncer
 
 
 @pytest.fixture
@@ -55,46 +57,57 @@ def test_no_extension(cure, new_database):
     cure(new_database(extension=False), "does not have the sscard extension")
 
 
-@pytest.mark.parametrize("fold", ["none", "lower"])
-def test_damaged_card(cure, dsn, db, carded, fold):
-    flip = "set_byte(data, 99, get_byte(data, 99) # 1)"
-    db.execute(f"UPDATE sscard._chunk SET data = {flip} WHERE fold = %s", [fold])
-    cure(dsn, "damaged")
-
-
-@pytest.mark.parametrize(
-    ("damage", "cause"),
-    [
-        ("UPDATE sscard._chunk SET data = overlay(data PLACING 'oops' FROM 99)", "is damaged"),
-        ("DELETE FROM sscard._chunk", "is truncated"),
-    ],
-)
-def test_an_owner_hears_of_a_damaged_card_too(cure, dsn, db, carded, role, damage, cause):
-    db.execute(f"ALTER TABLE fruit OWNER TO {role}; {damage}")
-    cure(make_conninfo(dsn, user=role), f"the stored card {cause}")
-
-
-def test_cache_files(doctor, server, dsn, db, carded):
+@pytest.mark.parametrize("how", ["damaged", "truncated"])
+def test_an_owner_hears_of_a_damaged_card(cure, dsn, db, carded, role, how):
     planned_rows(db, "name LIKE '%quince%'")
-    [path] = (server.datadir / "base/pgsql_tmp").glob(f"*_sscard_{database_oid(db)}_*")
-    path.write_bytes(path.read_bytes()[::-1])
-    assert "is damaged" in doctor(dsn, "note")[0]["cause"]
-    path.unlink()
-    assert "is missing" in doctor(dsn, "note")[0]["cause"]
-    assert doctor(dsn, "note") == []
+    db.execute(f"ALTER TABLE fruit OWNER TO {role}")
+    damage_store(db, how)
+    cure(make_conninfo(dsn, user=role), f"the stored card is {how}")
 
 
-def database_oid(db):
-    query = "SELECT oid FROM pg_database WHERE datname = current_database()"
-    return db.execute(query).fetchone()[0]
+def test_a_disabled_event_trigger(cure, dsn, db):
+    db.execute("ALTER EVENT TRIGGER sscard_after_drop DISABLE")
+    cure(dsn, "sscard_after_drop is disabled")
 
 
-def test_missing_marker(cure, dsn, db, carded):
-    [(card,)] = db.execute("SELECT card FROM sscard.stats")
-    # As in a partial restore, where no event trigger sees the marker go.
-    db.execute("DELETE FROM pg_statistic_ext WHERE stxname = %s", [f"card_{card}"])
-    db.execute("DELETE FROM pg_depend WHERE classid = 'pg_statistic_ext'::regclass")
-    cure(dsn, "marker")
+def test_a_partition_that_lacks_its_card(cli, cure, dsn, db):
+    db.execute("""
+        CREATE TABLE p (id int, name text) PARTITION BY LIST (id);
+        CREATE TABLE early PARTITION OF p FOR VALUES IN (1)""")
+    db.execute("CALL sscard.analyze('p')")
+    db.execute("DROP TABLE early; CREATE TABLE late PARTITION OF p DEFAULT")
+    [row] = cli("status", "-d", dsn, "--json").json
+    assert (row["relation"], row["expression"], row["state"]) == ("late", "name", "missing")
+    assert cli("status", "-d", dsn, "-t", "p(name)").out.split()[-1] == "missing"
+    cure(dsn, "the card is missing")
+
+    assert cli("drop", "-d", dsn, "--all").code == 0
+    assert cli("status", "-d", dsn, "--json").json == []
+
+
+def test_roles_that_will_not_get_the_card(cli, doctor, dsn, db, carded, role):
+    def causes():
+        return [note["cause"] for note in doctor(dsn, "note") if role in note["cause"]]
+
+    db.execute("CREATE VIEW shown WITH (security_barrier) AS TABLE fruit")
+    db.execute(f"GRANT SELECT ON shown TO {role}")
+    assert "security_barrier" in causes()[0]
+    db.execute(f"GRANT SELECT ON fruit TO {role}; ALTER TABLE fruit ENABLE ROW LEVEL SECURITY")
+    assert "row-level security" in causes()[0]
+    assert "--allow-rls" in cli("check", "-d", dsn, "--terms", 1).err
+    cli("analyze", "-d", dsn, "-t", "fruit(name)", "--allow-rls")
+    assert causes() == []
+
+
+def test_through_a_pooler_that_changes_backends(cli, doctor, server, dsn, db, carded):
+    with pgbouncer(server, dsn, pool_size=3) as pooled:
+        # The pool hands out its idle backends in turn, and none of these has loaded anything.
+        with connect(pooled) as first, connect(pooled) as second, first.transaction():
+            first.execute("SELECT")
+            second.execute("SELECT")
+        assert cli("analyze", "-d", pooled, "-t", "fruit", "--track").code == 0
+        assert doctor(pooled) == []
+        assert len(doctor(pooled, "ok")) == len(doctor(dsn, "ok"))
 
 
 def test_disabled(cure, doctor, dsn, db, carded, role):
@@ -128,7 +141,7 @@ def test_missing_files(doctor, new_server):
         db.execute("CALL sscard.analyze('fruit', 'name')")
     runtime = server.pkglibdir / "sscard_runtime"
     for remove, path, subject, cause in [
-        (shutil.rmtree, runtime / "numpy", "Python runtime", "numpy"),
+        (shutil.rmtree, runtime / "sscard/card/building", "Python runtime", "building"),
         (shutil.rmtree, runtime, "Python runtime", "No module named 'sscard'"),
         (type(runtime).unlink, server.pkglibdir / "sscard.so", "extension", "library"),
     ]:

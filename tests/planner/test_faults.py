@@ -7,6 +7,7 @@ import threading
 import psycopg
 import pytest
 
+from tests.catalog.helpers import damage_store
 from tests.planner.helpers import (
     analyze,
     assert_accurate,
@@ -28,6 +29,7 @@ BOTH_IMAGES = "item WHERE name ~ 'quartz' OR name ILIKE '%queen%'"
 
 def assert_stock_with_one_warning(dsn, cause):
     with connect(dsn) as db:
+        db.execute("SET sscard.always_python = on")
         warnings = collect_warnings(db)
         for source in [BOTH_IMAGES, BOTH_IMAGES, QUARTZ]:
             assert planned_rows(db, source) == stock_rows(db, source)
@@ -47,16 +49,10 @@ def replace_python(db, body):
     )
 
 
-@pytest.mark.parametrize(
-    ("damage", "cause"),
-    [
-        ("UPDATE sscard._chunk SET data = overlay(data PLACING 'oops' FROM 99)", "damaged"),
-        ("DELETE FROM sscard._chunk", "truncated"),
-    ],
-)
-def test_a_damaged_card(server, db, dsn, damage, cause):
+@pytest.mark.parametrize("cause", ["damaged", "truncated"])
+def test_a_damaged_card(server, db, dsn, cause):
     carded_table(db)
-    db.execute(damage)
+    damage_store(db, cause)
     assert_stock_with_one_warning(dsn, cause)
     assert cache_files(server, db) == []
 
@@ -92,29 +88,21 @@ def test_a_cancel_still_cancels(db):
     carded_table(db)
     replace_python(db, "plpy.execute('SELECT pg_sleep(60)')")
     warnings = collect_warnings(db)
-    db.execute("SET statement_timeout = '300ms'")
+    db.execute("SET sscard.always_python = on; SET statement_timeout = '300ms'")
     with pytest.raises(psycopg.errors.QueryCanceled):
         planned_rows(db, QUARTZ)
     assert not warnings
     assert one(db, "SELECT current_user = session_user")
 
 
-def test_a_pattern_that_fails_does_not_fail_the_plan(items_dsn):
+def test_a_lock_on_the_store_holds_no_query_up(items_dsn, items):
     with connect(items_dsn) as db:
         warnings = collect_warnings(db)
-        source = "item WHERE id < 0 AND strpos(name, current_setting('no.such')) > 0"
-        assert planned_rows(db, source) == stock_rows(db, source)
-        assert len(warnings) == 1
+        with items.transaction(force_rollback=True):
+            items.execute("REINDEX INDEX sscard._store_key")
+            assert planned_rows(db, QUARTZ) == stock_rows(db, QUARTZ)
         assert_accurate(db, QUARTZ)
-
-
-def test_a_lock_on_our_tables_holds_no_query_up(items_dsn, items):
-    items.execute("LOCK sscard._image")
-    with connect(items_dsn) as db:
-        warnings = collect_warnings(db)
-        assert planned_rows(db, QUARTZ) == stock_rows(db, QUARTZ)
-    [warning] = warnings
-    assert "lock timeout" in warning
+    assert not warnings
 
 
 def test_planning_in_parallel_mode_uses_stock(items):
@@ -134,7 +122,7 @@ def test_a_marker_with_no_card_is_ignored(items):
         CREATE TABLE copy AS TABLE item;
         DO $$ BEGIN
             EXECUTE format('CREATE STATISTICS s ON (sscard.marker(name, %L)) FROM copy',
-                           (SELECT id FROM sscard._card));
+                           (SELECT card FROM sscard.stats));
         END $$
     """)
     assert "no card" in reasons(items, "SELECT FROM copy WHERE name LIKE '%quartz%'")[0]

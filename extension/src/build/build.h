@@ -30,6 +30,13 @@ typedef struct Frames
 	StringInfoData blocks[FOLD_COUNT];
 } Frames;
 
+/* Past `most` bytes of text, only a sample of about `sample` bytes leaves the server */
+typedef struct TextLimits
+{
+	int64		most;
+	int64		sample;
+} TextLimits;
+
 typedef enum Task
 {
 	TASK_BUILD,
@@ -101,7 +108,7 @@ extern void report_phase(const Marker *marker, Phase phase, double total);
 extern void report_rows(int64 done);
 
 /* reading.c */
-extern void read_table(const Marker *marker, Relation table, Snapshot snapshot, Frames *frames, int64 max_text, uint64 *checksum);
+extern void read_table(const Marker *marker, Relation table, Snapshot snapshot, Frames *frames, TextLimits limits, uint64 *checksum);
 extern void read_log(const Marker *marker, Relation table, Snapshot snapshot, Frames *frames);
 
 /* retype.c */

@@ -14,6 +14,7 @@
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/syscache.h"
 
 #include "build/build.h"
@@ -33,14 +34,18 @@ static void
 before_create_statistics(CreateStatsStmt *statement)
 {
 	Oid			relid;
+	char	   *schema;
 
 	if (!is_marker_statement(statement) || strcmp(strVal(linitial(statement->defnames)), "sscard") != 0 ||
 		may_use_schema(own_schema(), GetUserId(), ACL_CREATE) || find_marker(strVal(lsecond(statement->defnames)) + 5) != NULL)
 		return;
 
 	relid = RangeVarGetRelid(linitial(statement->relations), NoLock, true);
-	if (OidIsValid(relid) && get_rel_name(relid) != NULL)
-		linitial(statement->defnames) = makeString(get_namespace_name(get_rel_namespace(relid)));
+	schema = get_namespace_name(get_rel_namespace(relid));
+
+	/* An event trigger's memory is gone before the statement runs */
+	if (schema != NULL)
+		strVal(linitial(statement->defnames)) = MemoryContextStrdup(GetMemoryChunkContext(statement), schema);
 }
 
 static void

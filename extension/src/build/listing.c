@@ -122,11 +122,11 @@ may_see(const Marker *marker)
 static const char *
 name_state(const Changes *changes, double staleness)
 {
+	if (changes->logged && changes->rows > 0)
+		return "pending";
 	if (changes->reason != NULL)
 		return "needs rebuild";
-	if (changes->logged)
-		return changes->rows > 0 ? "pending" : "fresh";
-	if (!changes->counted)
+	if (!changes->counted && !changes->logged)
 		return "unknown";
 	return staleness >= STALE_SHARE ? "stale" : "fresh";
 }

@@ -121,16 +121,15 @@ next_value(TableReader *reader, MemoryContext context, Datum *value, bool *isnul
 	return false;
 }
 
-/* Where there is more text than a build takes, only a sample of half that much leaves the server */
 static double
-choose_share(TableReader *reader, int64 max_text)
+choose_share(TableReader *reader, TextLimits limits)
 {
 	MemoryContext context = CurrentMemoryContext;
 	double		bytes = 0;
 	Datum		value;
 	bool		isnull;
 
-	if (DatumGetInt64(DirectFunctionCall1(pg_table_size, ObjectIdGetDatum(RelationGetRelid(reader->evaluator.table)))) <= max_text)
+	if (DatumGetInt64(DirectFunctionCall1(pg_table_size, ObjectIdGetDatum(RelationGetRelid(reader->evaluator.table)))) <= limits.most)
 		return 1;
 
 	begin_scan(reader);
@@ -138,7 +137,7 @@ choose_share(TableReader *reader, int64 max_text)
 		if (!isnull)
 			bytes += 1 + (OidIsValid(reader->evaluator.output) ? strlen(OidOutputFunctionCall(reader->evaluator.output, value)) :
 						  toast_raw_datum_size(value) - VARHDRSZ);
-	return bytes > max_text ? max_text / 2.0 / bytes : 1;
+	return bytes > limits.most ? Min(limits.sample / bytes, 1) : 1;
 }
 
 static void
@@ -163,11 +162,11 @@ emit_count(Frames *frames, const char *name, int64 count)
 }
 
 void
-read_table(const Marker *marker, Relation table, Snapshot snapshot, Frames *frames, int64 max_text, uint64 *checksum)
+read_table(const Marker *marker, Relation table, Snapshot snapshot, Frames *frames, TextLimits limits, uint64 *checksum)
 {
 	MemoryContext context = CurrentMemoryContext;
 	TableReader reader = {start_evaluator(marker, table, table_slot_create(table, NULL)), snapshot};
-	double		share = choose_share(&reader, max_text);
+	double		share = choose_share(&reader, limits);
 	int64		nulls = 0;
 	StringInfoData places;
 	pg_prng_state random;

@@ -1,5 +1,5 @@
 /*
- * _scan(table, card, task, fold_case, max_text): the frames that a build or an
+ * _scan(table, card, task, fold_case, max_text, sample): the frames that a build or an
  * update needs, and a ticket for storing its result.
  *
  * The rows and the log are read under one snapshot, so every change is either
@@ -92,7 +92,7 @@ emit_text(FunctionCallInfo fcinfo, const Marker *marker, Relation table, Snapsho
 	if (ticket->task == TASK_UPDATE)
 		read_log(marker, table, snapshot, &frames);
 	else
-		read_table(marker, table, snapshot, &frames, PG_GETARG_INT64(4), &ticket->head.checksum);
+		read_table(marker, table, snapshot, &frames, (TextLimits) {PG_GETARG_INT64(4), PG_GETARG_INT64(5)}, &ticket->head.checksum);
 	end_frames(&frames);
 
 	PopActiveSnapshot();

@@ -250,6 +250,9 @@ put_record(const char *card, RecordKind kind, int64 number, int32 position, cons
 	Datum		values[COLUMNS] = {card_as_uuid(card), Int64GetDatum(number), Int32GetDatum(kind), 0, PointerGetDatum(piece)};
 	bool		nulls[COLUMNS] = {false};
 
+	/* A table that could have TOAST values asks for one, and at commit there is none */
+	Snapshot	snapshot = RegisterSnapshot(GetCatalogSnapshot(RelationGetRelid(table)));
+
 	for (size_t done = 0; done < size; done += PIECE_BYTES)
 	{
 		size_t		length = Min(size - done, PIECE_BYTES);
@@ -267,6 +270,7 @@ put_record(const char *card, RecordKind kind, int64 number, int32 position, cons
 		heap_freetuple(tuple);
 	}
 	pfree(piece);
+	UnregisterSnapshot(snapshot);
 	table_close(table, NoLock);
 }
 

@@ -75,7 +75,8 @@ find_idle_updates(const Card *card, const Changes *changes, const RowCheck *chec
 	double		updates = count_updates(card, changes);
 	double		real = fmax(check->unseen - (changes->added - updates), 0);
 
-	return updates * check->share >= LEAST_EVIDENCE && real * OVERRULING_FACTOR < updates ? floor(updates - real) : 0;
+	/* No sample can meet a row that was updated and then deleted */
+	return updates * check->share >= LEAST_EVIDENCE && (real + changes->removed) * OVERRULING_FACTOR < updates ? floor(updates - real) : 0;
 }
 
 static void
