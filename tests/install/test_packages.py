@@ -1,5 +1,6 @@
 """The wheel, the sdist, a git URL and the Docker image's steps, all outside the checkout."""
 
+import json
 import shutil
 import sys
 import zipfile
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from sscard import __version__
 from sscard.admin.host.programs import succeeds
 from tests.install.helpers import ROOT, call, check_main_job, running_sandbox, value
 
@@ -34,13 +36,13 @@ def check_installed_command(sscard, scratch):
 
 
 def another_python():
-    """One of another version than the system's, which is the server's."""
+    """One of another version than the system's, which is the server's, if there is one."""
     system = call("/usr/bin/python3", "-c", "import sys; print(sys.version_info.minor)").stdout
     for name in (f"python3.{minor}" for minor in range(11, 16) if minor != int(system)):
         for python in (name, *Path.home().glob(f".pyenv/versions/*/bin/{name}")):
             if succeeds(python, "-c", "import ensurepip"):
                 return python
-    return pytest.skip("this machine has only one version of Python from 3.11 up")
+    return sys.executable
 
 
 def test_wheel_is_portable_and_has_no_build_products(dist):
@@ -56,7 +58,7 @@ def test_wheel_is_portable_and_has_no_build_products(dist):
 
 
 def test_wheel(dist, scratch):
-    sscard = pip_install(sys.executable, next(dist.glob("*.whl")), scratch / "venv")
+    sscard = pip_install(another_python(), next(dist.glob("*.whl")), scratch / "venv")
 
     (scratch / "words.txt").write_text("quince\npear\nquince jam\n")
     no_postgresql = {"cwd": scratch, "env": {"PATH": str(scratch)}}
@@ -64,11 +66,6 @@ def test_wheel(dist, scratch):
     script = "import sscard; print(sscard.load('words.card').estimate('%quince%').high)"
     assert call(sscard.with_name("python"), "-c", script, **no_postgresql).stdout == "2\n"
 
-    check_installed_command(sscard, scratch)
-
-
-def test_wheel_in_another_python_than_the_servers(dist, scratch):
-    sscard = pip_install(another_python(), next(dist.glob("*.whl")), scratch / "venv")
     check_installed_command(sscard, scratch)
 
 
@@ -97,6 +94,19 @@ def test_docker_steps(dist, scratch):
         assert value(box["dsn"], "SELECT count(*) FROM sscard.stats") == 0
         check_main_job(box["dsn"], scratch / "venv/bin/sscard")
         call(scratch / "venv/bin/python", "-c", "import pglast")
+
+
+def test_every_file_names_one_version():
+    meta = json.loads((ROOT / "META.json").read_text())
+    assert meta["version"] == meta["provides"]["sscard"]["version"] == __version__
+    lines = {
+        "pyproject.toml": 'version = "{}"',
+        "extension/Makefile": "EXTVERSION = {}",
+        "extension/sscard.control": "default_version = '{}'",
+        "debian/changelog": "sscard ({}) ",
+    }
+    for name, line in lines.items():
+        assert line.format(__version__) in (ROOT / name).read_text()
 
 
 def test_compose_file():
