@@ -96,6 +96,17 @@ def test_short_rows_that_cannot_all_have_a_place(library):
     assert all("m 7" in rows[scans.number_of(place)] for place, _ in draws)
 
 
+def test_draws_do_not_fall_in_step_with_rows_that_follow_a_pattern(library):
+    rows = [f"{'order' if number < 2**15 else 'other'} text" for number in range(2**16)]
+    reader = Reader(library, scans.build(rows), "none")
+    for like in "%", "%order%", "%text":
+        numbers = [scans.number_of(place) for place, _ in reader.draw(like)[0]]
+        assert len(numbers) >= 64
+        for period in 2, 3, 4, 5, 8:
+            share = mean(number % period == 0 for number in numbers)
+            assert share == pytest.approx(1 / period, abs=0.12)
+
+
 def test_a_card_without_places_draws_nothing(library):
     reader = Reader(library, scans.build(["a", "ab"], places=False), "none")
     assert not reader.has_places()

@@ -8,20 +8,12 @@
 #include <stdlib.h>
 
 #include "kernel.h"
+#include "stretch.h"
 
 /* Where not every row has a place, up to this many occurrences are tried for each draw. */
 #define MAX_TRIES 32
 #define MAX_DRAWS 65536
 #define NOWHERE UINT64_MAX
-
-/* A stretch of positions, over which stored ones are evenly spread. */
-typedef struct
-{
-	uint64_t	start;
-	uint64_t	length;
-	uint64_t	before;			/* stored positions */
-	uint64_t	stored;
-} Stretch;
 
 /* A range of the pattern in one part. */
 typedef struct
@@ -61,19 +53,14 @@ stretch_at(const Places *places, uint64_t position)
 		before, sequence_total(&places->totals, knot) - before};
 }
 
-HOT uint64_t
-stored_in_stretch(const Stretch *stretch, uint64_t position)
-{
-	return stretch->before + (position - stretch->start) * stretch->stored / stretch->length;
-}
-
 /* How many positions before this one are stored. */
 static uint64_t
 stored_before(const Places *places, uint64_t position)
 {
 	Stretch		stretch = stretch_at(places, position);
+	uint64_t	cell = cell_of(&stretch, position);
 
-	return stored_in_stretch(&stretch, position);
+	return cell + (stored_position(&stretch, cell) < position);
 }
 
 static uint64_t
@@ -146,7 +133,7 @@ find_matches(const Sum *sum, Text glob, Matches *matches, double *occurrences)
 	return found;
 }
 
-/* Spreads `count` picks evenly over the matches, and returns how many differ. */
+/* Spreads `count` picks over the matches, as places are spread over a stretch, and returns how many differ. */
 static size_t
 spread_picks(const Matches *matches, uint64_t count, bool may_walk, Pick *picks)
 {
@@ -154,10 +141,11 @@ spread_picks(const Matches *matches, uint64_t count, bool may_walk, Pick *picks)
 	uint64_t	passed = 0;
 	size_t		used = 0;
 	Stretch		stretch = {0};
+	Stretch		all = {0, matches->positions, 0, count};
 
 	for (uint64_t i = 0; i < count; i++)
 	{
-		uint64_t	rank = (uint64_t) ((i + 0.5) * (double) matches->positions / (double) count);
+		uint64_t	rank = stored_position(&all, i);
 		Pick		pick;
 
 		for (rank = MIN(rank, matches->positions - 1); rank - passed >= span->end - span->start; span++)
@@ -175,7 +163,7 @@ spread_picks(const Matches *matches, uint64_t count, bool may_walk, Pick *picks)
 			continue;
 		if (pick.position - stretch.start >= stretch.length)
 			stretch = stretch_at(&span->index->places, pick.position);
-		pick.entry = MIN(stored_in_stretch(&stretch, pick.position), span->end_stored - 1);
+		pick.entry = MAX(MIN(cell_of(&stretch, pick.position), span->end_stored - 1), span->first_stored);
 		if (used > 0 && picks[used - 1].index == pick.index && picks[used - 1].entry == pick.entry)
 			picks[used - 1].weight++;
 		else
@@ -203,8 +191,8 @@ walk_picks(const Index *index, Pick **lanes, int active, int64_t *effort)
 		for (int i = active - 1; i >= 0; i--)
 		{
 			const Stretch *stretch = &stretches[positions[i] >= index->rows];
-			uint64_t	entry = stored_in_stretch(stretch, positions[i]);
-			bool		stored = stored_in_stretch(stretch, positions[i] + 1) > entry;
+			uint64_t	entry = cell_of(stretch, positions[i]);
+			bool		stored = stored_position(stretch, entry) == positions[i];
 
 			if (!stored && positions[i] >= index->rows)
 				continue;

@@ -1,6 +1,7 @@
 /* Chooses the positions whose rows' places a part stores, and stores them. */
 #include <math.h>
 
+#include "../stretch.h"
 #include "building.h"
 
 /* Longer words are told apart by their starts alone. */
@@ -184,15 +185,14 @@ store_places(const Shifts *shifts, const uint64_t *places, const uint64_t *posit
 	memset(table->items, 0, size);
 	for (size_t knot = 0; knot + 1 < knots; knot++)
 	{
-		uint64_t	length = positions[knot + 1] - positions[knot];
-		uint64_t	count = totals[knot + 1] - totals[knot];
+		Stretch		stretch = {positions[knot], positions[knot + 1] - positions[knot], totals[knot], totals[knot + 1] - totals[knot]};
 
-		for (uint64_t i = 0; i < count; i++)
+		for (uint64_t cell = totals[knot]; cell < totals[knot + 1]; cell++)
 		{
-			uint64_t	position = positions[knot] + ((i + 1) * length - 1) / count;
+			uint64_t	position = MIN(stored_position(&stretch, cell), shifts->positions - 1);
 			uint64_t	place = places[shifts->order[row_at(shifts, (uint32_t) shifts->suffixes[position])]];
 
-			store_bits(table->items, (totals[knot] + i) * code.width,
+			store_bits(table->items, cell * code.width,
 					   ((place >> PLACE_OFFSET_BITS) - code.first_block) * code.block_rows + (place & low_mask(PLACE_OFFSET_BITS)));
 		}
 	}
