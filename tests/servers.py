@@ -36,10 +36,7 @@ class Server(Sandbox):
     """`stop_server(mode)` and `start_server()` leave its files where and as they are."""
 
     # Tests of the background worker turn it on.
-    # A library that does not know the setting yet would warn about it.
-    own_settings = ("sscard.auto_refresh = off",) * succeeds(
-        "grep", "-rqF", '"sscard.auto_refresh"', Path(__file__).parents[1] / "extension/src"
-    )
+    own_settings = ("sscard.auto_refresh = off",)
 
     def launch(self, obtain):
         self.start(obtain)
