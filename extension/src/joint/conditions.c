@@ -17,6 +17,12 @@
 /* A mean or a place in an order is not taken from a sample that knows fewer of the rows */
 #define MAX_UNKNOWN 0.3
 
+/* A page is quick, and gains little from its rows being known */
+#define PART_FOR_PAGE 0.05
+
+/* Words meet more often than by chance, if only because long rows hold more of them */
+#define LIFT_OF_WORDS 2
+
 /* For the smaller arms of an OR */
 #define FEWEST_ROWS 32
 
@@ -69,7 +75,9 @@ split_restrictions(PlannerInfo *root, RelOptInfo *rel, const RestrictInfo *impli
 int
 worthwhile_rows(PlannerInfo *root, RelOptInfo *rel)
 {
-	return affordable_for_part(root, rel, root->limit_tuples > 0 ? fmin(root->limit_tuples / rel->rows, 1) : 1);
+	bool		stops_early = root->limit_tuples > 0 && (root->limit_tuples < rel->rows || root->parse->sortClause != NIL);
+
+	return affordable_for_part(root, rel, stops_early ? PART_FOR_PAGE * fmin(root->limit_tuples / rel->rows, 1) : 1);
 }
 
 /* Visits rows that pass the table's restrictions. The largest source speaks for the others. */
@@ -153,6 +161,7 @@ is_settled(PlannerInfo *root, RelOptInfo *rel)
 static Count
 count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clauses, Selectivity guess, int most)
 {
+	bool		has_words = clauses != NIL && searches_carded_text(root, rel, all_of(clauses));
 	Count		count = {0};
 	const char *shortage = NULL;
 	ListCell   *lc;
@@ -173,6 +182,7 @@ count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clau
 			tally.tested += tally.hidden;
 			tally.worth += tally.hidden;
 			tally.unknown = Max(tally.unknown, source->unseen);
+			tally.lift = has_words ? LIFT_OF_WORDS : 1;
 			count.rows += source->rows * settle_share(&tally, guess);
 			count.tested += tally.tested;
 			count.passed += tally.passed;

@@ -26,6 +26,7 @@ typedef struct Tally
 	double		share;			/* that passed, of the rows tested */
 	double		readable;		/* that were not hidden */
 	double		unknown;		/* of the rows sought, that the sample cannot speak for */
+	double		lift;			/* by which a guess is expected to be too low; the caller may raise it from 1 */
 	double		rows;			/* how many pass in all, going by the weights alone */
 	bool		complete;		/* every row was drawn and looked at */
 } Tally;

@@ -19,7 +19,8 @@
  */
 #define NEAR_MISS 0.6
 #define FAR_MISS 3.0
-#define TOO_HIGH_SELDOM 0.15
+#define FAR_TOO_LOW 0.6
+#define FAR_TOO_HIGH 0.06
 
 /* The logarithms of the odds that are weighed against each other */
 #define LOWEST_ODDS (-18.0)
@@ -78,7 +79,7 @@ weigh_shares(const Tally *tally, Selectivity guess)
 		double		miss = odds - guessed_odds;
 
 		weights[i] = exp(tally->worth * (tally->share * odds - log1p(exp(odds)))) *
-			(normal_density(miss, NEAR_MISS) + normal_density(miss, FAR_MISS) * (miss < 0 ? TOO_HIGH_SELDOM : 1));
+			(normal_density(miss, NEAR_MISS) + normal_density(miss, FAR_MISS) * (miss < 0 ? FAR_TOO_HIGH : FAR_TOO_LOW));
 		left += weights[i] / 2;
 	}
 	if (left == 0)
@@ -113,6 +114,6 @@ settle_share(const Tally *tally, Selectivity guess)
 
 	if (tally->tested == 0 && !tally->complete)
 		return guess;
-	known = likely_share(tally, fmin(guess, 1)) * (1 - tally->unknown);
+	known = likely_share(tally, fmin(guess * tally->lift, fmax(guess, 0.5))) * (1 - tally->unknown);
 	return fmin(fmax(guess, known), known + tally->unknown);
 }

@@ -16,6 +16,9 @@
 /* A card's sample has decayed once half of so many draws lead nowhere */
 #define DRAWS_TO_JUDGE_DECAY 16
 
+/* So many rows that fail are searched for the literal. The others weigh as much as those did, and their text is not read. */
+#define FAILURES_TO_WEIGH 24
+
 typedef struct Examination
 {
 	Sample	   *sample;
@@ -29,13 +32,15 @@ typedef struct Examination
 	ExprState  *given;
 	ExprState  *condition;
 	ExprState  *value;
-	Bitmapset  *first_columns;	/* of the policy and the searched text */
-	Bitmapset  *columns;		/* of all but the policy */
+	Bitmapset  *policy_columns;
+	Bitmapset  *searched_columns;
+	Bitmapset  *columns;		/* of the visit's expressions */
 	ExprContext *context;
 
 	/* Draws, and their weights in occurrences */
 	int			drawn;
 	int			misled;
+	int			gone;
 	double		found_weight;
 	double		lost_weight;
 
@@ -47,6 +52,8 @@ typedef struct Examination
 	double		tested_weight;
 	double		passed_weight;
 	double		squared_weight;
+	int			failures_weighed;
+	double		failures_shares;	/* the sum of 1 / their occurrences */
 } Examination;
 
 static bool
@@ -81,20 +88,18 @@ prepare(Examination *exam)
 	List	   *policies;
 
 	if (sample->match != NULL)
-	{
-		exam->searched = compile(exam, 1, card_text(sample->match, 1), &exam->first_columns);
-		exam->columns = bms_copy(exam->first_columns);
-	}
+		exam->searched = compile(exam, 1, card_text(sample->match, 1), &exam->searched_columns);
 	exam->given = compile(exam, sample->rel->relid, exam->visit->given, &exam->columns);
 	exam->condition = compile(exam, sample->rel->relid, exam->visit->condition, &exam->columns);
 	exam->value = compile(exam, sample->rel->relid, exam->visit->value, &exam->columns);
 	if (exam->reason != NULL)
 		return false;
 
-	if (!may_sample_columns(sample->root, sample->rel, exam->columns) || !find_policies(sample->root, sample->rel, &policies))
+	if (!may_sample_columns(sample->root, sample->rel, bms_union(exam->columns, exam->searched_columns)) ||
+		!find_policies(sample->root, sample->rel, &policies))
 		exam->reason = "the user may not read all of the table's rows";
 	else if (policies != NIL)
-		exam->policy = compile(exam, sample->rel->relid, (Node *) make_ands_explicit(policies), &exam->first_columns);
+		exam->policy = compile(exam, sample->rel->relid, (Node *) make_ands_explicit(policies), &exam->policy_columns);
 	return exam->reason == NULL;
 }
 
@@ -128,75 +133,120 @@ count_occurrences(Examination *exam)
 static bool
 present_row(Examination *exam, Row *row, const Bitmapset *columns)
 {
-	TupleTableSlot *slot = ExecClearTuple(exam->context->ecxt_scantuple);
+	TupleTableSlot *slot = exam->context->ecxt_scantuple;
 
+	if (columns == NULL)
+		return true;
+	ExecClearTuple(slot);
 	if (!expand_columns(exam->allowance, slot->tts_tupleDescriptor, row, columns))
 		return false;
-	ResetExprContext(exam->context);
 	memcpy(slot->tts_values, row->values, slot->tts_tupleDescriptor->natts * sizeof(Datum));
 	memcpy(slot->tts_isnull, row->nulls, slot->tts_tupleDescriptor->natts * sizeof(bool));
 	ExecStoreVirtualTuple(slot);
 	return true;
 }
 
+static void
+count_tested(Examination *exam, double weight, double occurrences)
+{
+	exam->tested++;
+	exam->found_weight += weight;
+	weight /= occurrences;
+	exam->tested_weight += weight;
+	exam->squared_weight += weight * weight;
+}
+
 /* Returns whether to go on */
 static bool
-test_row(Examination *exam, double weight)
+count_passed(Examination *exam, double weight, int occurrences)
 {
 	const Visit *visit = exam->visit;
-	bool		isnull;
 
-	if (passes(exam, exam->condition))
+	if (exam->value != NULL)
 	{
-		Datum		value = exam->value == NULL ? 0 : ExecEvalExprSwitchContext(exam->value, exam->context, &isnull);
+		bool		isnull;
+		Datum		value = ExecEvalExprSwitchContext(exam->value, exam->context, &isnull);
 
-		if (exam->value != NULL && !visit->visitor(visit->arg, value, isnull, weight))
+		if (!visit->visitor(visit->arg, value, isnull, weight / occurrences))
 		{
 			exam->drawn--;
 			return false;
 		}
-		exam->passed++;
-		exam->passed_weight += weight;
 	}
-	exam->tested++;
-	exam->tested_weight += weight;
-	exam->squared_weight += weight * weight;
+	count_tested(exam, weight, occurrences);
+	exam->passed++;
+	exam->passed_weight += weight / occurrences;
 	return visit->enough == 0 || exam->passed < visit->enough;
 }
 
-/* Returns whether to go on. A row that no longer matches is passed over, like a learned card's stray draws. */
+static bool
+count_lost(Examination *exam, double weight)
+{
+	exam->lost_weight += weight;
+	return true;
+}
+
+/* A row that no longer matches is passed over, like a learned card's stray draws */
+static int
+weigh_row(Examination *exam, Row *row, double weight)
+{
+	int			occurrences;
+
+	if (!present_row(exam, row, exam->searched_columns))
+	{
+		count_lost(exam, weight);
+		return 0;
+	}
+	occurrences = count_occurrences(exam);
+	exam->misled += occurrences == 0;
+	return occurrences;
+}
+
+/* Returns whether to go on */
 static bool
 examine_row(Examination *exam, Row *row, double weight)
 {
+	bool		is_hidden;
+	bool		has_passed;
 	int			occurrences;
 
 	/* Where an index leads to no row, its entry is dead. Where a card does, the row may have moved. */
 	if (row->values == NULL && exam->sample->match == NULL)
 	{
-		exam->tested++;
-		exam->found_weight += weight;
-		exam->tested_weight += weight;
-		exam->squared_weight += weight * weight;
+		count_tested(exam, weight, 1);
+		return true;
 	}
-	else if (row->values == NULL || !present_row(exam, row, exam->first_columns))
+	exam->gone += row->values == NULL;
+	if (row->values == NULL || !present_row(exam, row, exam->policy_columns))
+		return count_lost(exam, weight);
+
+	is_hidden = !passes(exam, exam->policy);
+	if (!is_hidden && !present_row(exam, row, exam->columns))
+		return count_lost(exam, weight);
+	if (!is_hidden && !passes(exam, exam->given))
 	{
-		exam->misled += row->values == NULL;
-		exam->lost_weight += weight;
+		exam->found_weight += weight;
+		return true;
 	}
-	else if ((occurrences = count_occurrences(exam)) == 0)
-		exam->misled++;
-	else if (!passes(exam, exam->policy))
+
+	has_passed = !is_hidden && passes(exam, exam->condition);
+	if (!is_hidden && !has_passed && exam->failures_weighed >= FAILURES_TO_WEIGH && exam->misled <= exam->tested / 8)
+		count_tested(exam, weight, exam->failures_weighed / exam->failures_shares);
+	else if ((occurrences = weigh_row(exam, row, weight)) == 0)
+		return true;
+	else if (has_passed)
+		return count_passed(exam, weight, occurrences);
+	else if (is_hidden)
 	{
 		exam->hidden++;
 		exam->found_weight += weight;
 		exam->hidden_weight += weight / occurrences;
 	}
-	else if (!present_row(exam, row, exam->columns))
-		exam->lost_weight += weight;
 	else
 	{
-		exam->found_weight += weight;
-		return !passes(exam, exam->given) || test_row(exam, weight / occurrences);
+		count_tested(exam, weight, occurrences);
+		exam->failures_weighed++;
+		exam->failures_shares += 1.0 / occurrences;
 	}
 	return true;
 }
@@ -215,6 +265,7 @@ examine_rows(Examination *exam, Relation table)
 		if (row == NULL)
 			break;
 		exam->drawn++;
+		ResetExprContext(exam->context);
 		if (!examine_row(exam, row, draw->weight))
 			break;
 	}
@@ -260,6 +311,7 @@ sum_up(const Examination *exam)
 		.hidden = exam->hidden,
 		.worth = exam->tested == 0 ? 0 : exam->tested_weight * exam->tested_weight / exam->squared_weight,
 		.covered = Min(exam->drawn / Max(all_weight, 1), 1),
+		.lift = 1,
 		.share = exam->passed == 0 ? 0 : exam->passed_weight / exam->tested_weight,
 		.readable = exam->hidden_weight == 0 ? 1 : exam->tested_weight / (exam->tested_weight + exam->hidden_weight),
 		.unknown = 1 - (1 - lost) * (1 - sample->unplaced),
@@ -276,7 +328,7 @@ visit_rows(Sample *sample, const Visit *visit, Tally *tally, const char **reason
 	/* The error's text could quote a row */
 	if (try_without_trace(examine, &exam) != NULL)
 		exam.reason = "a condition failed on a sampled row";
-	else if (exam.drawn >= DRAWS_TO_JUDGE_DECAY && exam.misled > exam.drawn / 2)
+	else if (exam.drawn >= DRAWS_TO_JUDGE_DECAY && exam.misled + exam.gone > exam.drawn / 2)
 		exam.reason = "most rows have moved or changed since the card was built";
 	else if (exam.reason == NULL && exam.tested == 0 && exam.hidden_weight == 0 && !(sample->complete && exam.drawn == sample->count))
 		exam.reason = exam.drawn < sample->count ? REASON_SPENT : REASON_EMPTY;
