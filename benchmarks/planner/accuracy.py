@@ -14,7 +14,7 @@ from sscard.admin.accuracy import q_error, sample_terms
 from sscard.admin.connection import connect
 from sscard.patterns.like import quote
 
-_TERMS = 40
+_TERMS = 25
 _MOST_PATTERNS = 1000
 
 _UNACCENTED = "known WHERE unaccented LIKE lower(unaccent({like}))"
