@@ -23,12 +23,17 @@ class Seconds(NamedTuple):
 
 
 @contextmanager
-def sandbox() -> Iterator[str]:
+def sandbox(preload: bool = False) -> Iterator[str]:
     """Start a server that has the extension installed, and yield a superuser's DSN."""
     with tempfile.TemporaryDirectory(prefix="sscard-bench-") as folder:
         server = Sandbox(Path(folder))
         server.start(obtain_installation)
         try:
+            if preload:
+                with (server.datadir / "postgresql.conf").open("a") as settings:
+                    settings.write("shared_preload_libraries = sscard\n")
+                server.stop_server()
+                server.start_server()
             yield server.dsn
         finally:
             server.stop()

@@ -1,9 +1,6 @@
 """What a card costs a connection that runs one statement: its time and its private memory."""
 
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
@@ -14,9 +11,6 @@ from benchmarks.columns import Column
 from benchmarks.markdown import Cell
 from benchmarks.planner.databases import load_databases
 from benchmarks.server import sandbox
-from sscard.admin.connection import connect
-from sscard.admin.host.download import obtain_installation
-from sscard.admin.host.sandbox import Sandbox
 
 _TURNS = 150
 _PRIVATE = ("Private_Clean:", "Private_Dirty:")
@@ -35,7 +29,7 @@ def measure(column: Column) -> dict[str, dict[str, Cell]]:
     patterns = {"plain": sql.quote(f"%{word}%"), "wild": sql.quote(f"%{word[:2]}%{word[2:]}%")}
     with (
         sandbox() as plain,
-        _preloading_sandbox() as preloading,
+        sandbox(preload=True) as preloading,
         load_databases(plain, column) as on_demand,
         load_databases(preloading, column) as preloaded,
     ):
@@ -44,21 +38,6 @@ def measure(column: Column) -> dict[str, dict[str, Cell]]:
             name: _compare(dsns, statement.format_map(patterns))
             for name, statement in _STATEMENTS.items()
         }
-
-
-@contextmanager
-def _preloading_sandbox() -> Iterator[str]:
-    with tempfile.TemporaryDirectory(prefix="sscard-bench-") as folder:
-        server = Sandbox(Path(folder))
-        server.start(obtain_installation)
-        try:
-            with connect(server.dsn) as connection:
-                connection.execute("ALTER SYSTEM SET shared_preload_libraries = sscard")
-            server.stop_server()
-            server.start_server()
-            yield server.dsn
-        finally:
-            server.stop()
 
 
 def _compare(dsns: list[str], statement: str) -> dict[str, Cell]:

@@ -189,3 +189,11 @@ def test_a_prepared_statement_keeps_its_values_in_sight(people, condition, value
         people.execute(f"SELECT count(*) FROM person WHERE {condition}", values, prepare=True)
     counts = "SELECT generic_plans, custom_plans FROM pg_prepared_statements"
     assert people.execute(counts).fetchall() == [(0, 8)]
+
+
+@pytest.mark.parametrize("options", ["epsilon => 8", "max_size => '16kB'"])
+def test_a_small_card_invents_no_spellings(people, options):
+    people.execute(f"CALL sscard.analyze('person', 'name', {options})")
+    for clause in ["unaccent(name) ILIKE '%cafe%'", r"name ~ '\mriver\M'"]:
+        assert_accurate(people, f"person WHERE {clause}", within=1.5)
+    assert planned_rows(people, "person WHERE unaccent(name) ILIKE '%aeiouaeiou%'") < 10

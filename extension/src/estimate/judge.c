@@ -19,7 +19,7 @@
 #define FEW_PASSES 8
 #define SMALL_SAMPLE 32
 
-/* Rows that share pages are cheap, so a uniform sample may be larger than a lead's, up to this part of the table */
+/* Rows that share pages are cheap, so a uniform sample may be larger than a lead's, up to this part of what a plan examines */
 #define UNIFORM_FACTOR 32
 #define UNIFORM_PART 0.125
 
@@ -30,6 +30,7 @@ typedef struct Hearing
 {
 	PlannerInfo *root;
 	RelOptInfo *rel;
+	bool		is_regex;		/* so slow to run that a larger sample pays */
 	List	   *conditions;		/* that a row is a match, and in no lead so far */
 	int			passed;
 	int			unheard;		/* leads that gave no sample */
@@ -119,19 +120,21 @@ hear_leads(Hearing *hearing, List *leads, double guess)
 }
 
 static int
-largest_uniform_sample(Hearing *hearing, double table_rows)
+largest_uniform_sample(Hearing *hearing)
 {
 	const char *reason;
 	double		affordable = affordable_rows(hearing->root, hearing->rel, &reason);
 
-	return Max(affordable, Min(affordable * UNIFORM_FACTOR, table_rows * UNIFORM_PART));
+	if (!hearing->is_regex || affordable == 0)
+		return affordable;
+	return Max(affordable, Min(affordable * UNIFORM_FACTOR, measure_reach(hearing->root, hearing->rel) * UNIFORM_PART));
 }
 
 /* Corrects `rows` by a uniform sample. A good guess gives way only to one that is two standard errors off. */
 static bool
 hear_table(Hearing *hearing, double table_rows, bool is_good_guess, double *rows)
 {
-	int			most = largest_uniform_sample(hearing, table_rows);
+	int			most = largest_uniform_sample(hearing);
 	Tally		tally;
 	double		expected;
 
@@ -170,7 +173,7 @@ count_likes(PlannerInfo *root, RelOptInfo *rel, const Case *search)
 bool
 judge_rows(PlannerInfo *root, RelOptInfo *rel, Case *search, double stock, double *rows)
 {
-	Hearing		hearing = {root, rel, make_match_conditions(search->predicate)};
+	Hearing		hearing = {root, rel, search->predicate->syntax == SYNTAX_REGEX, make_match_conditions(search->predicate)};
 	Source	   *first = linitial(search->sources);
 	double		table_rows = Max(first->match.image->rows, 1);
 	Leads		leads = find_leads(search->sources, search->operand, &search->reading);
@@ -192,14 +195,14 @@ judge_rows(PlannerInfo *root, RelOptInfo *rel, Case *search, double stock, doubl
 
 	if (is_too_wide || (hearing.unheard == 0 && first->wrapped))
 		heard_rest = hear_table(&hearing, table_rows, !is_too_wide && search->keeps_text, &rest);
-	else if (hearing.unheard > 0 && most * largest_uniform_sample(&hearing, table_rows) > FEW_PASSES * table_rows)
+	else if (hearing.unheard > 0 && most * largest_uniform_sample(&hearing) > FEW_PASSES * table_rows)
 	{
 		/* Where the cards lead nowhere, a common search still shows in any sample */
 		hearing.conditions = make_match_conditions(search->predicate);
 		hear_table(&hearing, table_rows, search->reading.exact && search->keeps_text, rows);
 	}
 
-	*rows = fmin(*rows + rest, table_rows);
+	*rows = fmin(fmax(*rows + rest, first->least_rows), table_rows);
 	search->best_lead = hearing.best;
 	return heard_rest || !leads.incomplete;
 }

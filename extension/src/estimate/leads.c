@@ -52,11 +52,11 @@ total_rows(List *leads)
 }
 
 static bool
-is_in_card(Counter *counter, Respelling *respelling)
+is_in_card(Spelling *spelling, Respelling *respelling)
 {
 	if (respelling->rows < 0)
-		respelling->rows = count_piece(counter, (Piece) {respelling->from});
-	return respelling->rows > 0;
+		respelling->rows = count_piece(&spelling->counter, (Piece) {respelling->from});
+	return respelling->rows > spelling->source->least_rows;
 }
 
 /* Goes on from a start that the card holds, first as the piece is written */
@@ -65,11 +65,11 @@ spell_rest(Spelling *spelling, const char *start, const char *rest, bool may_ins
 {
 	Source	   *source = spelling->source;
 	Piece		piece = {start, spelling->piece.at_start, spelling->piece.at_end && *rest == '\0'};
-	double		rows = *start == '\0' && *rest != '\0' ? 1 : count_piece(&spelling->counter, piece);
+	double		rows = *start == '\0' && *rest != '\0' ? source->match.image->rows : count_piece(&spelling->counter, piece);
 	int			length = pg_encoding_mblen_bounded(GetDatabaseEncoding(), rest);
 	ListCell   *lc;
 
-	if (rows <= 0)
+	if (rows <= source->least_rows)
 		return;
 	if (*rest == '\0')
 	{
@@ -87,7 +87,7 @@ spell_rest(Spelling *spelling, const char *start, const char *rest, bool may_ins
 		const char *to = respelling->to;
 
 		if ((*to == '\0' ? may_insert : *to == *rest && strncmp(to, rest, strlen(to)) == 0) &&
-			is_in_card(&spelling->counter, respelling) && ++spelling->counts <= MAX_COUNTS)
+			is_in_card(spelling, respelling) && ++spelling->counts <= MAX_COUNTS)
 			spell_rest(spelling, psprintf("%s%s", start, respelling->from), rest + strlen(to), *to != '\0');
 	}
 }

@@ -30,6 +30,7 @@ typedef struct Source
 	Match		match;
 	Effect		effect;
 	bool		wrapped;		/* so the text's ends need not be the operand's */
+	double		least_rows;		/* what the card gives for text that it has not seen: not 0 if it is of a sample */
 } Source;
 
 /* The rows that fit one plain LIKE */

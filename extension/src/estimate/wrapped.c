@@ -12,6 +12,7 @@
 
 #define MAX_SOURCES 8
 #define MAX_LIKES 100
+#define UNLIKELY_TEXT "\1\177\2"
 
 /* All patterns as one. Rows that must fit all of an array's are led to by the first. */
 static bool
@@ -81,6 +82,7 @@ add_source(PlannerInfo *root, Case *search, const Card *card)
 	if (source->match.image->path[0] == '\0')
 		source->match.image = &images[FOLD_NONE];
 
+	source->least_rows = count_piece(&(Counter) {source->match.image}, (Piece) {UNLIKELY_TEXT});
 	search->sources = lappend(search->sources, source);
 	search->keeps_text &= source->effect.keeps_text;
 	return NULL;

@@ -87,9 +87,6 @@ extern Node *card_text(const Match *match, Index varno);
 extern Piece take_literal(const char *like);
 extern int	count_literal(const Match *match, const Piece *literal, const char *text);
 
-/* reach.c */
-extern double measure_reach(PlannerInfo *root, RelOptInfo *rel);
-
 /* rights.c */
 extern bool may_sample_columns(PlannerInfo *root, RelOptInfo *rel, const Bitmapset *columns);
 extern bool find_policies(PlannerInfo *root, RelOptInfo *rel, List **policies);

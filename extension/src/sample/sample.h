@@ -79,6 +79,7 @@ extern bool count_entries(Probe *probe, Datum key, double weight, double *entrie
 extern Sample *end_probe(Probe *probe);
 
 /* reach.c */
+extern double measure_reach(PlannerInfo *root, RelOptInfo *rel);
 extern List *join_equalities(PlannerInfo *root, RelOptInfo *rel, AttrNumber column);
 
 /* share.c */
