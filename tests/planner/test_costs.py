@@ -58,6 +58,16 @@ def test_the_price_is_higher_where_an_index_answers_the_search(items, index, ans
     assert after > 4 * before > 0 if answers else after == pytest.approx(before, rel=0.05)
 
 
+def test_the_rows_that_an_index_finds_are_priced_as_longer_than_most(items):
+    query = "SELECT FROM article WHERE name ILIKE '%quartz%'"
+    items.execute("SET max_parallel_workers_per_gather = 0; SET enable_bitmapscan = off")
+    items.execute("CREATE EXTENSION pg_trgm; CREATE INDEX ON article USING gin (name gin_trgm_ops)")
+    average = surcharge(items, "article", "name ILIKE '%quartz%'")
+    items.execute("SET enable_bitmapscan = on; SET enable_seqscan = off")
+    found = surcharge(items, "article", "name ILIKE '%quartz%'") * 12_000
+    assert 2 < found / plan(items, query)["Plan Rows"] / average < 2.5
+
+
 def test_only_single_comparisons_move_ahead_of_a_match(items):
     query = "SELECT count(*) FROM item WHERE name LIKE '%1%' AND name::int > 0 AND id <> 5"
     [scan] = plan(items, query)["Plans"]

@@ -208,6 +208,7 @@ plan_statement(Query *query, const char *text, int cursor_options, ParamListInfo
 void
 init_plan(void)
 {
+	init_recheck();
 	previous_planner = planner_hook;
 	planner_hook = plan_statement;
 	previous_upper_paths = create_upper_paths_hook;
