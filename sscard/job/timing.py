@@ -11,7 +11,7 @@ from sscard.job.session import Mode, planning_with
 
 _ESTIMATES = {
     *("Startup Cost", "Total Cost", "Plan Rows", "Plan Width"),
-    *("Planned Partitions", "Budget"),
+    *("Planned Partitions", "Budget", "Extra per Match"),
 }
 
 

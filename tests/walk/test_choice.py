@@ -25,6 +25,22 @@ def test_a_walk_that_fills_its_page_never_runs_the_fallback(posts):
     assert budget["Plans"][1]["Actual Loops"] == 0
 
 
+@pytest.mark.parametrize("order", ["id", "day, id"])
+def test_a_walk_that_keeps_finding_rows_earns_more(posts, order):
+    query = f"SELECT id FROM post WHERE body ILIKE '%moss%' ORDER BY {order} LIMIT 5 OFFSET 130"
+    [budget] = budgets(posts, query)
+    assert budget["Rows Walked"] > budget["Budget"]
+    assert not budget["Switched"]
+
+
+def test_a_search_of_either_of_two_tables_has_a_known_pattern(posts):
+    query = """SELECT p.id FROM post p JOIN part_0 q USING (id)
+        WHERE p.body ILIKE '%absent%' OR q.body ILIKE '%absent%' ORDER BY p.id DESC LIMIT 20"""
+    with setting(posts, "sscard.budgets", "off"):
+        unbudgeted = plan(posts, query)
+    assert plan(posts, query) == unbudgeted
+
+
 def test_plain_explain_shows_the_budget_and_both_plans(posts):
     text = "\n".join(line for (line,) in posts.execute(f"EXPLAIN {PAGE}"))
     for part in "Custom Scan (SSCard Budget)", "Budget: ", "Index Scan Backward", "Sort Key":

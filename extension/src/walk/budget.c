@@ -6,16 +6,28 @@
 #include <math.h>
 
 #include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 
+#include "joint/joint.h"
 #include "walk/internal.h"
 
 /*
- * Budgets, as shares of the fallback's work. A walk that is overdue by then has
- * seldom nearly arrived, so even a promising one gets less than the whole.
+ * Budgets, as shares of the fallback's work. A walk starts on little, since one
+ * that has found nothing has seldom nearly arrived, and earns the rest row by row.
  */
-#define PROMISING_SHARE 0.7
+#define PROMISING_SHARE 0.5
 #define UNPROMISING_SHARE 0.1
+
+/* A walk is promising if it is expected to take less than this share */
+#define EXPECTED_SHARE 0.7
+
+/* A sample takes about 40,000 operators, so it is drawn only where much is at stake and the walk has no clear lead */
+#define WORTH_SAMPLING (400000 * cpu_operator_cost)
+#define CLEAR_LEAD 30
+
+/* A few dozen matches that lie evenly seldom all miss this much of the order */
+#define TELLING_SHARE 0.12
 
 int			sscard_debug_budget = -1;
 
@@ -46,22 +58,47 @@ find_walk(PlannerInfo *root, PagePlans *page, List *paths)
 	return found;
 }
 
+static bool
+is_promising(PlannerInfo *root, const PagePlans *page, Work walk, Cost sorting)
+{
+	double		reach = (EXPECTED_SHARE * sorting - walk.startup) / walk.run;
+	double		share;
+
+	if (page->fraction >= reach)
+		return false;
+	if (sorting < WORTH_SAMPLING || page->fraction * CLEAR_LEAD < reach || reach >= 1)
+		return true;
+
+	/* So far the matches were taken to lie evenly */
+	for (int rti = 1; rti < root->simple_rel_array_size; rti++)
+	{
+		RelOptInfo *rel = root->simple_rel_array[rti];
+
+		if (rel != NULL && rel->reloptkind == RELOPT_BASEREL && is_plain_table(root->simple_rte_array[rti]) &&
+			estimate_walk_share(root, rel, page->fraction * rel->rows, &share))
+			return share < Max(reach, TELLING_SHARE);
+	}
+	return true;
+}
+
 Choice
 choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path *planned)
 {
 	Work		walk = find_walk(root, page, paths);
 	Work		fallback;
 	Cost		sorting;
+	Cost		stake;
 	Cost		allowance;
+	double		share = PROMISING_SHARE;
 
 	if (page->walk == NULL)
 		return CHOICE_AS_PLANNED;
 
 	fallback = estimate_work(root, page->fallback);
-	sorting = fallback.startup + fallback.run;
+	stake = sorting = fallback.startup + fallback.run;
 	if (sscard_debug_budget >= 0)
 	{
-		page->steps = sscard_debug_budget;
+		page->budget = (Budget) {sscard_debug_budget};
 		return CHOICE_BUDGET;
 	}
 
@@ -71,18 +108,23 @@ choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path *planned)
 	 * the planner has guessed.
 	 */
 	if (page->patterns == PATTERNS_UNKNOWN)
-		allowance = PROMISING_SHARE * (fallback.fixed + sqrt(Max(sorting - fallback.fixed, 0) * page->fraction * walk.run));
-	else if (walk.startup + page->fraction * walk.run < PROMISING_SHARE * sorting)
-		allowance = PROMISING_SHARE * sorting;
-	else if (planned == page->fallback)
-		return CHOICE_AS_PLANNED;
-	else
-		allowance = UNPROMISING_SHARE * sorting;
-	allowance -= walk.startup;
-	page->steps = ceil(allowance * walk.steps / walk.run);
+		stake = fallback.fixed + sqrt(Max(sorting - fallback.fixed, 0) * page->fraction * walk.run);
+	else if (!is_promising(root, page, walk, sorting))
+	{
+		if (planned == page->fallback)
+			return CHOICE_AS_PLANNED;
+		share = UNPROMISING_SHARE;
+	}
+	allowance = share * stake - walk.startup;
 
 	/* A switch cannot pay if the rest of the walk is shorter than the fallback */
 	if (walk.run - allowance <= sorting)
 		return planned == page->fallback ? CHOICE_WALK : CHOICE_AS_PLANNED;
-	return allowance > 0 ? CHOICE_BUDGET : CHOICE_FALLBACK;
+	if (allowance <= 0)
+		return CHOICE_FALLBACK;
+
+	page->budget.steps = clamp_to_int(allowance * walk.steps / walk.run);
+	page->budget.rewarded_rows = clamp_to_int(root->tuple_fraction < 1 ? page->fraction * page->walk->rows : root->tuple_fraction);
+	page->budget.reward = clamp_to_int((1 - share) * stake * walk.steps / walk.run / page->budget.rewarded_rows);
+	return CHOICE_BUDGET;
 }

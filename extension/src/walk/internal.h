@@ -4,6 +4,8 @@
 #ifndef SSCARD_WALK_INTERNAL_H
 #define SSCARD_WALK_INTERNAL_H
 
+#include <math.h>
+
 #include "nodes/execnodes.h"
 
 #include "planner/planner.h"
@@ -25,6 +27,14 @@ typedef enum Patterns
 	PATTERNS_UNKNOWN
 } Patterns;
 
+/* In steps of a meter. Each of the first few rows that a walk finds earns it more. */
+typedef struct Budget
+{
+	int			steps;
+	int			reward;
+	int			rewarded_rows;
+} Budget;
+
 /* The two plans of a page, both still without their LIMIT */
 typedef struct PagePlans
 {
@@ -32,7 +42,7 @@ typedef struct PagePlans
 	Path	   *fallback;
 	Patterns	patterns;
 	double		fraction;		/* of all rows, that the page is expected to take */
-	double		steps;			/* the walk's budget */
+	Budget		budget;
 } PagePlans;
 
 typedef enum Choice
@@ -45,6 +55,8 @@ typedef enum Choice
 
 typedef struct Meter Meter;
 
+#define clamp_to_int(count) ((int) fmin(ceil(count), PG_INT32_MAX))
+
 /* After a join of these types, fewer rows on that side can only mean fewer rows out */
 #define may_cut_inner(type) ((type) == JOIN_INNER || (type) == JOIN_SEMI)
 #define may_cut_outer(type) (may_cut_inner(type) || (type) == JOIN_LEFT || (type) == JOIN_ANTI)
@@ -55,13 +67,13 @@ extern Choice choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path 
 
 /* meter.c */
 extern Meter *install_meter(PlanState *walk);
-extern void set_meter(Meter *meter, int64 steps);
-extern int64 steps_left(const Meter *meter);
+extern void start_meter(Meter *meter, Budget budget);
+extern int64 stop_meter(Meter *meter);
 extern TupleTableSlot *fetch_metered(Meter *meter, bool *ran_out);
 
 /* node.c */
 extern void init_node(void);
-extern Path *create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, double steps, double rows_wanted);
+extern Path *create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, Budget budget, double rows_wanted);
 
 /* safety.c */
 extern bool may_plan_twice(PlannerInfo *root);

@@ -27,7 +27,10 @@ typedef struct Tap
 struct Meter
 {
 	PlanState  *walk;
+	PlanState  *finder;			/* whose rows show the walk's progress */
+	Budget		budget;
 	int64		left;
+	int			rewards;
 	Tap		  **taps;			/* by plan_node_id, counted from the walk's */
 };
 
@@ -49,7 +52,7 @@ project_nothing(ExprState *state, ExprContext *econtext, bool *isnull)
 /*
  * A scan loops over the rows that its filter rejects, and only a row that
  * passes gets it out. So the last one passes, void: nothing is computed from
- * it, and next_metered_row drops it.
+ * it, and it is dropped at once.
  */
 static Datum
 filter_and_count(ExprState *state, ExprContext *econtext, bool *isnull)
@@ -70,27 +73,40 @@ filter_and_count(ExprState *state, ExprContext *econtext, bool *isnull)
 	return BoolGetDatum(true);
 }
 
+static void
+drop_void_row(Tap *tap, TupleTableSlot *slot)
+{
+	tap->row_is_void = false;
+	if (tap->node->ps_ProjInfo != NULL)
+	{
+		tap->node->ps_ProjInfo->pi_state.evalfunc = tap->project;
+		ExecClearTuple(slot);
+	}
+	InstrCountFiltered1(tap->node, 1);
+}
+
 static TupleTableSlot *
 next_metered_row(PlanState *node)
 {
-	Tap		   *tap = running_meter->taps[tap_number(running_meter, node)];
+	Meter	   *meter = running_meter;
+	Tap		   *tap = meter->taps[tap_number(meter, node)];
 	TupleTableSlot *slot;
 
-	if ((tap->meter->left -= tap->step) < 0)
+	if ((meter->left -= tap->step) < 0)
 		return NULL;
 
 	slot = tap->next_row(node);
-	if (likely(!tap->row_is_void))
-		return tap->meter->left < 0 ? NULL : slot;
+	if (unlikely(tap->row_is_void))
+		drop_void_row(tap, slot);
+	if (meter->left < 0)
+		return NULL;
 
-	tap->row_is_void = false;
-	if (node->ps_ProjInfo != NULL)
+	if (node == meter->finder && !TupIsNull(slot) && meter->rewards < meter->budget.rewarded_rows)
 	{
-		node->ps_ProjInfo->pi_state.evalfunc = tap->project;
-		ExecClearTuple(slot);
+		meter->rewards++;
+		meter->left += meter->budget.reward;
 	}
-	InstrCountFiltered1(node, 1);
-	return NULL;
+	return slot;
 }
 
 static bool
@@ -172,7 +188,13 @@ install_meter(PlanState *walk)
 	int			last = 0;
 	ListCell   *lc;
 
-	meter->walk = walk;
+	meter->walk = meter->finder = walk;
+
+	/* An OFFSET, or a sort of ties, keeps back the first rows found */
+	while ((IsA(meter->finder, LimitState) || IsA(meter->finder, IncrementalSortState) || IsA(meter->finder, ResultState)) &&
+		   outerPlanState(meter->finder) != NULL)
+		meter->finder = outerPlanState(meter->finder);
+
 	for (int i = 0; i < list_length(nodes); i++)
 	{
 		PlanState  *node = list_nth(nodes, i);
@@ -190,15 +212,22 @@ install_meter(PlanState *walk)
 }
 
 void
-set_meter(Meter *meter, int64 steps)
+start_meter(Meter *meter, Budget budget)
 {
-	meter->left = steps;
+	meter->budget = budget;
+	meter->left = budget.steps;
+	meter->rewards = 0;
 }
 
+/* Returns the steps taken. From now on the walk may go on for ever. */
 int64
-steps_left(const Meter *meter)
+stop_meter(Meter *meter)
 {
-	return Max(meter->left, 0);
+	int64		taken = meter->budget.steps + (int64) meter->rewards * meter->budget.reward - Max(meter->left, 0);
+
+	meter->budget.rewarded_rows = 0;
+	meter->left = PG_INT64_MAX;
+	return taken;
 }
 
 /* The walk's next row. Its end means nothing if the meter ran out. */

@@ -20,7 +20,7 @@
 typedef struct BudgetState
 {
 	CustomScanState scan;
-	int			budget;			/* in steps of the meter */
+	Budget		budget;
 	int			rows_wanted;
 	int			eflags;
 	PlanState  *walk;
@@ -97,7 +97,7 @@ decide(BudgetState *state)
 	bool		ran_out = false;
 
 	state->rest = state->walk;
-	set_meter(state->meter, state->budget);
+	start_meter(state->meter, state->budget);
 	while (state->rest != NULL && !holds_enough(state))
 	{
 		TupleTableSlot *slot = fetch_metered(state->meter, &ran_out);
@@ -108,9 +108,8 @@ decide(BudgetState *state)
 			hold_row(state, slot);
 	}
 	state->scans++;
-	state->steps += state->budget - steps_left(state->meter);
+	state->steps += stop_meter(state->meter);
 	state->is_decided = true;
-	set_meter(state->meter, PG_INT64_MAX);
 
 	if (!ran_out)
 		return;
@@ -197,7 +196,10 @@ explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 	BudgetState *state = (BudgetState *) node;
 
 	if (es->costs)
-		ExplainPropertyInteger("Budget", "rows", state->budget, es);
+	{
+		ExplainPropertyInteger("Budget", "rows", state->budget.steps, es);
+		ExplainPropertyInteger("Extra per Match", "rows", state->budget.reward, es);
+	}
 	if (!es->analyze || state->scans == 0)
 		return;
 	ExplainPropertyInteger("Rows Walked", NULL, state->steps / state->scans, es);
@@ -219,10 +221,11 @@ static Node *
 create_state(CustomScan *plan)
 {
 	BudgetState *state = (BudgetState *) newNode(sizeof(BudgetState), T_CustomScanState);
+	List	   *numbers = plan->custom_private;
 
 	state->scan.methods = &exec_methods;
-	state->budget = linitial_int(plan->custom_private);
-	state->rows_wanted = lsecond_int(plan->custom_private);
+	state->budget = (Budget) {linitial_int(numbers), lsecond_int(numbers), lthird_int(numbers)};
+	state->rows_wanted = lfourth_int(numbers);
 	return (Node *) state;
 }
 
@@ -243,15 +246,9 @@ create_budget_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *t
 
 static const CustomPathMethods path_methods = {.CustomName = NODE_NAME,.PlanCustomPath = create_budget_plan};
 
-static int
-clamp_to_int(double count)
-{
-	return (int) Min(count, PG_INT32_MAX);
-}
-
 /* Both paths must have the same target. The costs are those of the cheaper. */
 Path *
-create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, double steps, double rows_wanted)
+create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, Budget budget, double rows_wanted)
 {
 	CustomPath *path = makeNode(CustomPath);
 
@@ -271,7 +268,7 @@ create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, double steps, do
 	}
 
 	path->custom_paths = list_make2(walk, fallback);
-	path->custom_private = list_make2_int(clamp_to_int(steps), clamp_to_int(rows_wanted));
+	path->custom_private = list_make4_int(budget.steps, budget.reward, budget.rewarded_rows, clamp_to_int(rows_wanted));
 	path->methods = &path_methods;
 	return &path->path;
 }

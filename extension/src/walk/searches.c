@@ -15,6 +15,16 @@ contains_param(Node *node, void *context)
 	return node != NULL && (IsA(node, Param) || expression_tree_walker(node, contains_param, context));
 }
 
+static bool
+has_varying_pattern(Node *clause, void *context)
+{
+	Predicate	predicate;
+
+	if (recognize_predicate(clause, &predicate))
+		return contains_param(predicate.pattern, NULL) || contain_var_clause(predicate.pattern);
+	return IsA(clause, BoolExpr) && expression_tree_walker(clause, has_varying_pattern, context);
+}
+
 static Patterns
 patterns_among(PlannerInfo *root, RelOptInfo *rel, List *clauses)
 {
@@ -27,8 +37,7 @@ patterns_among(PlannerInfo *root, RelOptInfo *rel, List *clauses)
 
 		if (!searches_carded_column(root, rel, (Node *) rinfo))
 			continue;
-		if (rel->baserestrict_min_security < rinfo->security_level || contains_param((Node *) rinfo->clause, NULL) ||
-			bms_membership(rinfo->clause_relids) == BMS_MULTIPLE)
+		if (rel->baserestrict_min_security < rinfo->security_level || has_varying_pattern((Node *) rinfo->clause, NULL))
 			return PATTERNS_UNKNOWN;
 		found = PATTERNS_KNOWN;
 	}

@@ -4,12 +4,10 @@
  * For a page of results the planner has two kinds of plan. A walk reads rows in
  * order until the page is full, which is quick unless the matches are rare or
  * far along. Its fallback finds all matches and sorts them. No estimate settles
- * which is better, so the walk runs first, for nearly as long as the fallback
+ * which is better, so the walk runs first, for at most as long as the fallback
  * would take, and then gives way.
  */
 #include "postgres.h"
-
-#include <math.h>
 
 #include "miscadmin.h"
 #include "optimizer/cost.h"
@@ -127,7 +125,7 @@ budget_page(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, const Final
 
 	path = limit_path(root, final, choice == CHOICE_WALK ? page.walk : page.fallback, limit);
 	if (choice == CHOICE_BUDGET)
-		path = create_budget_path(final, limit_path(root, final, page.walk, limit), path, page.steps,
+		path = create_budget_path(final, limit_path(root, final, page.walk, limit), path, page.budget,
 								  limit->count_est != 0 ? INFINITY : wanted);
 	final->pathlist = list_make1(path);
 }
@@ -158,7 +156,7 @@ budget_min_or_max(MinMaxAggInfo *aggregate)
 	/* The subplan's place in a parallel plan was settled by the walk */
 	page.fallback = limit_path(root, final, page.fallback, &first_row);
 	if (page.fallback->parallel_safe || !page.walk->parallel_safe)
-		aggregate->path = choice == CHOICE_BUDGET ? create_budget_path(final, page.walk, page.fallback, page.steps, 1) : page.fallback;
+		aggregate->path = choice == CHOICE_BUDGET ? create_budget_path(final, page.walk, page.fallback, page.budget, 1) : page.fallback;
 }
 
 static pg_noinline void

@@ -16,6 +16,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 
+#include "planner/plan.h"
 #include "walk/internal.h"
 
 /* An operator takes about 5 ns */
@@ -25,11 +26,41 @@
 #define PAGE_PRICE (100 * cpu_operator_cost)
 #define POSTINGS_PRICE (40 * cpu_operator_cost) /* for each page of an inverted index; a search decodes about 1% */
 #define JOIN_ROW_PRICE (15 * cpu_operator_cost)
+#define HASH_ROW_PRICE (30 * cpu_operator_cost)
 
 static Cost
 whole(Work work)
 {
 	return work.startup + work.run;
+}
+
+/* What the matches in conditions on several tables cost for one pair of rows */
+static Cost
+join_surcharge(PlannerInfo *root, RestrictInfo *rinfo)
+{
+	Cost		surcharge = 0;
+	int			rti = -1;
+
+	while (rinfo->mergeopfamilies == NIL && (rti = bms_next_member(rinfo->clause_relids, rti)) >= 0)
+		if (root->simple_rel_array[rti] != NULL && is_plain_table(root->simple_rte_array[rti]))
+			surcharge += whole_surcharge(root, root->simple_rel_array[rti], (Node *) rinfo->clause);
+	return surcharge;
+}
+
+/* Such matches see the pairs that the join's keys let through */
+static Cost
+join_filter_work(PlannerInfo *root, JoinPath *path, double most_pairs)
+{
+	Cost		work = 0;
+	ListCell   *lc;
+
+	foreach(lc, path->joinrestrictinfo)
+	{
+		RestrictInfo *rinfo = lfirst(lc);
+
+		work += join_surcharge(root, rinfo) * (rinfo->norm_selec > 0 ? Min(path->path.rows / rinfo->norm_selec, most_pairs) : most_pairs);
+	}
+	return work;
 }
 
 /*
@@ -56,6 +87,8 @@ filter_price(PlannerInfo *root, Path *path, double rows)
 		if (surcharge <= 0)
 			others = lappend(others, rinfo);
 	}
+	foreach(lc, path->param_info == NULL ? NIL : path->param_info->ppi_clauses)
+		matching += join_surcharge(root, lfirst(lc));
 	if (matching > 0 && others != NIL)
 		matched *= clauselist_selectivity(root, others, 0, JOIN_INNER, NULL);
 	return price + matching * Min(matched / Max(path->param_info == NULL ? rows : rel->tuples, 1), 1);
@@ -63,10 +96,10 @@ filter_price(PlannerInfo *root, Path *path, double rows)
 
 /* One process's part of a scan, which reads so many rows from so many pages */
 static Work
-scan_work(PlannerInfo *root, Path *path, double rows, double pages, Cost index_work, bool is_fixed)
+scan_work(PlannerInfo *root, Path *path, double rows, double pages, Cost extra, bool is_fixed)
 {
 	double		processes = path->parallel_aware ? path->parallel_workers + 0.5 : 1;
-	Cost		run = (index_work + pages * PAGE_PRICE + rows * (ROW_PRICE + filter_price(root, path, rows))) / processes;
+	Cost		run = (extra + pages * PAGE_PRICE + rows * (ROW_PRICE + filter_price(root, path, rows))) / processes;
 
 	return (Work) {.run = run,.fixed = is_fixed ? run : 0,.steps = rows + 1};
 }
@@ -119,7 +152,7 @@ bitmap_scan_work(PlannerInfo *root, BitmapHeapPath *path)
 {
 	double		rows;
 	double		pages = compute_bitmap_pages(root, path->path.parent, path->bitmapqual, 1, NULL, &rows);
-	Work		work = scan_work(root, &path->path, rows, pages, 0, false);
+	Work		work = scan_work(root, &path->path, rows, pages, rows * recheck_premium(root, path->bitmapqual), false);
 
 	work.startup = bitmap_work(path->bitmapqual);
 	return work;
@@ -201,11 +234,11 @@ join_work(PlannerInfo *root, JoinPath *path)
 	else
 	{
 		pairs = outer_path->rows;
-		inner = (Work) {.startup = whole(inner) + inner_path->rows * JOIN_ROW_PRICE,.fixed = inner.fixed};
+		inner = (Work) {.startup = whole(inner) + inner_path->rows * HASH_ROW_PRICE,.fixed = inner.fixed};
 	}
 
 	work.startup = outer.startup + inner.startup;
-	work.run = outer.run + inner.run + pairs * JOIN_ROW_PRICE;
+	work.run = outer.run + inner.run + pairs * JOIN_ROW_PRICE + join_filter_work(root, path, Max(pairs, inner_path->rows));
 	work.fixed = outer.fixed + inner.fixed;
 	work.steps = outer.steps + (may_cut_inner(path->jointype) ? inner.steps : 0);
 	return may_cut_outer(path->jointype) ? work : blocking_work(work, 0, path->path.rows);
