@@ -31,6 +31,10 @@ Options: TypeAlias = Mapping[str, Any]
 FOLDS = file.FOLDS
 
 _LIBRARY_OPTIONS = ("max_size", "preset", "epsilon", "memory_limit")
+# Past both, a card of all rows is so coarse that it misses words which PostgreSQL guesses well.
+# The planner needs those more than it needs narrow bounds, so a sample is taken.
+_MOST_SQUEEZED = 16
+_WHOLE_BYTES = 128 << 20
 
 
 def build_images(spool: Spool, options: Options) -> Images:
@@ -102,8 +106,8 @@ class _Scan:
         counts = read_values(spool, "rows"), read_values(spool, "nulls")
         for total, nulls in zip(*counts, strict=True):
             self.rows, self.nulls = int(total or 0), int(nulls or 0)
-        # Compression can hide from the server how much text a table holds.
-        sampled = self.rows - self.nulls > texts or self.size > limits.MAX_TEXT_BYTES
+        whole = min(max(_MOST_SQUEEZED * options.max_size, _WHOLE_BYTES), limits.MAX_TEXT_BYTES)
+        sampled = self.rows - self.nulls > texts or self.size > whole
         most = limits.sample_size(options, self.size, texts) if sampled else self.size
         self._share = most / self.size if most < self.size else 1
         if self._share < 1:

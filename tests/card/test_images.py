@@ -163,6 +163,16 @@ def test_a_sample_is_thinned_until_its_card_is_exact(rows, monkeypatch):
         assert 0.15 < info["sample_fraction"] < 0.3
 
 
+def test_a_stored_card_is_sampled_before_it_gets_coarse(rows, monkeypatch):
+    monkeypatch.setattr("sscard.server.images._WHOLE_BYTES", 100_000)
+    for options, sampled in (
+        ({"max_size": 8000}, True),
+        ({"max_size": 20_000}, False),
+        ({"max_size": 8000, "epsilon": 1}, False),
+    ):
+        assert (describe(scans.build(rows, **options))["none"]["sample_fraction"] < 1) == sampled
+
+
 def test_a_database_at_the_first_release_gets_whole_cards(rows):
     images = scans.build(rows, places=False)
     assert images == {fold: sscard.build(scans.folded(rows, fold)).to_bytes() for fold in images}
