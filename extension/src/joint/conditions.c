@@ -18,7 +18,7 @@
 #define MAX_UNKNOWN 0.3
 
 /* A page is quick, and gains little from its rows being known */
-#define PART_FOR_PAGE 0.05
+#define PART_FOR_PAGE 0.01
 
 /* Words meet more often than by chance, if only because long rows hold more of them */
 #define LIFT_OF_WORDS 2
