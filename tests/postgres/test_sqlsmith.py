@@ -10,6 +10,7 @@ from tests.neighbours import unpacked
 from tests.postgres.sessions import Session
 
 QUERIES = int(os.environ.get("QUERIES") or 100_000)
+TIMEOUT = "57014"
 PATTERNS = ("%amber%", "%a%b%", "walnut", "^p|c$", "%", "", "(", "\\")
 # SQLsmith reads its choices from this copy. With polymorphic ones, five statements in six would
 # not get past the parser.
@@ -27,22 +28,28 @@ def test_sqlsmith(load, seed):
     server = load(rows=300)
     server.run("psql", "-X", "-v", "ON_ERROR_STOP=1", "template1", input=MENU)
     on, off = (Session(server, enabled, timeout="100ms") for enabled in ("on", "off"))
-    random, findings, seen = Random(seed), [], Counter()
+    random, findings, shared, seen = Random(seed), [], set(), Counter()
     for statement in statements(server, seed):
         script = ("SET LOCAL ROLE keeper", with_searches(statement, random))
         ours = on.ask(*script)
         seen[(ours.sqlstate or "00")[:2]] += 1
-        if ours.warnings or (ours.sqlstate or "").startswith("XX"):
+        if alarms(ours):
             stock = off.ask(*script)
-            new_warnings = set(ours.warnings) - set(stock.warnings)
-            new_error = (ours.sqlstate or "").startswith("XX") and ours.message != stock.message
-            if (new_warnings or new_error) and not (stock.sqlstate and not new_error):
-                findings.append(f"{ours.message or new_warnings}\n{script[1]}")
+            if stock.sqlstate != TIMEOUT and (new := alarms(ours) - alarms(stock)):
+                findings.append(f"{new}\n{script[1]}")
+            else:
+                shared |= alarms(ours)
+    print("Warnings and internal errors that come with SSCard off too:", sorted(shared))
     print("Statements by the class of their SQLSTATE:", dict(seen.most_common()))
     assert not findings, "\n".join([f"{len(findings)} found:", *sorted(findings, key=len)[:5]])
     assert seen.total() == QUERIES
     assert seen["00"] > QUERIES / 3
     assert not server.crashes()
+
+
+def alarms(answer):
+    is_internal = (answer.sqlstate or "").startswith("XX")
+    return {*answer.warnings, *([answer.message] if is_internal else [])}
 
 
 def statements(server, seed):
