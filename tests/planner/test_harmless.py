@@ -112,6 +112,38 @@ def test_a_pattern_that_fails_gives_no_warning_and_a_cancel_is_heard(items_dsn):
         assert not warnings
 
 
+def test_a_search_by_a_trigger_leaves_its_statement_and_its_commit_alone(db):
+    carded_table(db)
+    db.execute("""
+        CREATE TABLE upload (id int);
+        CREATE FUNCTION search() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN
+            PERFORM FROM item WHERE trim(name) LIKE concat('%', 'quartz', '%') AND id > 5;
+            ASSERT TG_WHEN = 'AFTER' OR EXISTS (TABLE pg_stat_progress_copy);
+            RETURN NEW;
+        END$$;
+        CREATE TRIGGER early BEFORE INSERT ON upload FOR EACH ROW EXECUTE FUNCTION search();
+    """)
+    with db.cursor().copy("COPY upload FROM STDIN") as copy:
+        copy.write_row([1])
+    db.execute("""
+        DROP TRIGGER early ON upload; DISCARD PLANS;
+        CREATE CONSTRAINT TRIGGER late AFTER INSERT ON upload INITIALLY DEFERRED
+            FOR EACH ROW EXECUTE FUNCTION search()
+    """)
+    with db.transaction():
+        db.execute("INSERT INTO upload VALUES (2)")
+    assert one(db, "SELECT count(*) FROM upload") == 2
+
+
+def test_an_invalid_pattern_in_a_row_that_the_query_skips_fails_nothing(items):
+    items.execute("""
+        CREATE TABLE rule AS SELECT * FROM (VALUES (1, 'qu+artz'), (2, '(open')) r (id, regex);
+        CREATE TABLE active AS SELECT 1 AS id; ANALYZE rule, active
+    """)
+    source = "item, rule JOIN active USING (id) WHERE name ~ regex"
+    assert planned_rows(items, source) > 0
+
+
 def test_settings_survive_a_load_in_the_middle_of_a_parallel_query(items_dsn):
     with connect(items_dsn) as db:
         db.execute("""

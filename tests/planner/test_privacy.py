@@ -88,6 +88,18 @@ def test_a_reader_of_some_rows_gets_stock_estimates(items, setup, source):
         assert set(explained) == {(None, None)}
 
 
+@pytest.mark.parametrize(
+    "mask", ["regexp_replace(name, '.', '*', 'g')", "left(name, 2)", "substr(name, 4)"]
+)
+def test_a_view_that_masks_a_column_lends_nothing_of_it(items, mask):
+    become_reader(
+        items, f"CREATE VIEW shown AS SELECT {mask} m FROM item; GRANT ALL ON shown TO reader"
+    )
+    for search in ["LIKE '%quartz%'", "= 'quartz'", "~ 'quartz\\M'"]:
+        source = f"shown WHERE m {search}"
+        assert planned_rows(items, source) == stock_rows(items, source)
+
+
 def test_the_owner_can_allow_a_card_under_row_security(items):
     source = "item WHERE name LIKE '%quartz%'"
     true = one(items, f"SELECT count(*) FROM {source}")

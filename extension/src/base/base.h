@@ -47,6 +47,7 @@ extern void init_guard(void);
 extern bool can_try_steps(void);
 extern ErrorData *try_step(void (*run) (void *), void *arg);
 extern ErrorData *try_without_trace(void (*run) (void *), void *arg);
+extern ErrorData *try_and_undo(void (*run) (void *), void *arg);
 extern void warn_of_failure(const ErrorData *error);
 
 /* notes.c */

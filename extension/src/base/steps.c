@@ -24,7 +24,8 @@ typedef struct Step
 {
 	void		(*run) (void *);
 	void	   *arg;
-	bool		keeps_effects;
+	bool		is_quiet;		/* muted and read-only, and its settings are undone */
+	bool		rolls_back;
 	ErrorData  *error;
 } Step;
 
@@ -46,12 +47,18 @@ run_in_subtransaction(Step *step)
 	MemoryContextSwitchTo(context);
 	PG_TRY();
 	{
-		XactReadOnly |= !step->keeps_effects;
+		int			settings = step->is_quiet ? NewGUCNestLevel() : 0;
+
+		XactReadOnly |= step->is_quiet;
 		step->run(step->arg);
-		if (step->keeps_effects)
-			ReleaseCurrentSubTransaction();
-		else
+		if (step->is_quiet)
+			AtEOXact_GUC(false, settings);
+
+		/* A read-only step can still have written to a temporary table */
+		if (step->rolls_back || (step->is_quiet && TransactionIdIsValid(GetCurrentTransactionIdIfAny())))
 			RollbackAndReleaseCurrentSubTransaction();
+		else
+			ReleaseCurrentSubTransaction();
 	}
 	PG_CATCH();
 	{
@@ -108,7 +115,7 @@ run_step(void *arg)
 	Step	   *step = arg;
 	bool		on_standby = RecoveryInProgress();
 
-	if (on_standby || !step->keeps_effects)
+	if (on_standby || step->is_quiet)
 		run_impatiently(step, on_standby);
 	else
 		run_in_subtransaction(step);
@@ -130,7 +137,7 @@ without_class_names(char *message)
 ErrorData *
 try_step(void (*run) (void *), void *arg)
 {
-	Step		step = {run, arg, true};
+	Step		step = {run, arg};
 
 	run_step(&step);
 	if (step.error != NULL)
@@ -165,11 +172,24 @@ run_muted(void (*run) (void *), void *arg)
 	whereToSendOutput = client;
 }
 
-/* As try_step, for users' code that stock would not run: muted, read-only and always rolled back */
+/*
+ * As try_step, but muted and read-only. The step must release what it takes, for it is
+ * committed: a rollback goes through all deferred triggers, and ends a progress report.
+ */
 ErrorData *
 try_without_trace(void (*run) (void *), void *arg)
 {
-	Step		step = {run, arg, false};
+	Step		step = {run, arg,.is_quiet = true};
+
+	run_muted(run_step, &step);
+	return step.error;
+}
+
+/* The same, but rolled back, for users' code that stock might not run at all */
+ErrorData *
+try_and_undo(void (*run) (void *), void *arg)
+{
+	Step		step = {run, arg,.is_quiet = true,.rolls_back = true};
 
 	run_muted(run_step, &step);
 	return step.error;

@@ -14,6 +14,7 @@
 
 #define FULL_PATTERNS 24
 #define ROUGH_PATTERNS 500
+#define JUDGED_SEARCHES 100
 #define FULL_SIBLINGS 3
 #define TRIAL_PATTERNS 12
 
@@ -38,6 +39,7 @@ typedef struct Budget
 	dlist_node	link;
 	int			full_patterns;
 	int			rough_patterns;
+	int			judged;
 	List	   *families;
 } Budget;
 
@@ -66,6 +68,13 @@ get_budget(PlannerInfo *root)
 	MemoryContextRegisterResetCallback(context, &budget->on_end);
 	dlist_push_head(&budgets, &budget->link);
 	return budget;
+}
+
+/* For a search that is judged on a sample, whose pages and time have a bound of their own */
+bool
+spend_on_judging(PlannerInfo *root)
+{
+	return ++get_budget(root)->judged <= JUDGED_SEARCHES;
 }
 
 static bool

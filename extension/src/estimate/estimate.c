@@ -69,7 +69,8 @@ static bool
 find_pattern(Request *request)
 {
 	request->pattern = strip_relabels(request->predicate->pattern);
-	if (!IsA(request->pattern, Const) && try_without_trace(evaluate_pattern, request) != NULL)
+	if (!IsA(request->pattern, Const) &&
+		(calls_users_code(request->pattern) ? try_and_undo : try_without_trace) (evaluate_pattern, request) != NULL)
 		request->estimate->reason = "the pattern cannot be evaluated at plan time";
 	else
 	{
@@ -207,6 +208,11 @@ judge_on_sample(Request *request)
 		if (is_resting(request->root, &((Card *) lfirst(lc))->images[FOLD_NONE]))
 			return;
 
+	if (!spend_on_judging(request->root))
+	{
+		request->estimate->reason = "the statement has too many such searches";
+		return;
+	}
 	stock_of(request->root, request->estimate);
 	ask_safely(ask_sample, request);
 }

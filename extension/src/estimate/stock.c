@@ -85,7 +85,8 @@ stock_selectivity(PlannerInfo *root, Node *clause)
 	if (IsA(rinfo, RestrictInfo) && (rinfo->norm_selec < 0 || was_spared(rinfo)))
 		question.clause = (Node *) rinfo->clause;
 
-	if (!IsA(question.clause, RestrictInfo) && calls_users_code(question.clause))
+	/* A bare clause may be one that the query does not hold, with a pattern that is not valid */
+	if (!IsA(clause, RestrictInfo) || (question.clause != clause && calls_users_code(clause)))
 		try_without_trace(ask_stock, &question);
 	else
 		ask_stock(&question);

@@ -104,8 +104,12 @@ prepare_case(PlannerInfo *root, RelOptInfo *rel, List *cards, const Const *patte
 	search->keeps_text = !cover.has_gap;
 
 	foreach(lc, cards)
-		if ((reason = refuse_card(root, rel->relid, lfirst(lc))) != NULL)
+	{
+		Card	   *card = lfirst(lc);
+
+		if ((reason = refuse_card(root, rel->relid, card, !is_same_text(strip_folds(search->operand), card->expression))) != NULL)
 			return reason;
+	}
 	if (!can_test(root, rel, predicate->operand))
 		return REASON_OPAQUE;
 	if (!read_patterns(predicate, pattern, &search->reading))

@@ -125,7 +125,7 @@ match_card(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, const
 		*reason = "the collation is nondeterministic";
 	else if (!find_card_within(relid, as_card_expression(predicate->operand, rel->relid), predicate->syntax, match))
 		*reason = REASON_NO_CARD;
-	else if ((*reason = refuse_card(root, rel->relid, &match->card)) == NULL)
+	else if ((*reason = refuse_card(root, rel->relid, &match->card, match->slice.length > 0)) == NULL)
 		*reason = choose_image(match, predicate);
 
 	return *reason == NULL ? match : NULL;

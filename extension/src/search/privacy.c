@@ -155,7 +155,7 @@ calls_forbidden_function(Node *node, void *context)
 }
 
 static bool
-may_read(PlannerInfo *root, Index varno, Node *expression, bool despite_policies)
+may_read(PlannerInfo *root, Index varno, Node *expression, bool despite_policies, bool may_borrow)
 {
 	Index		named = varno;
 	AppendRelInfo *link;
@@ -175,7 +175,7 @@ may_read(PlannerInfo *root, Index varno, Node *expression, bool despite_policies
 		return true;
 
 	user = checked_user(root, rte);
-	return (despite_policies || rte->securityQuals == NIL) && is_shown_by_view(root, rte->relid, user) &&
+	return may_borrow && (despite_policies || rte->securityQuals == NIL) && is_shown_by_view(root, rte->relid, user) &&
 		may_read_columns(root, varno, rte->relid, expression, user, despite_policies);
 }
 
@@ -183,14 +183,17 @@ may_read(PlannerInfo *root, Index varno, Node *expression, bool despite_policies
 bool
 may_read_all_rows(PlannerInfo *root, Index varno, Node *expression)
 {
-	return may_read(root, varno, expression, false);
+	return may_read(root, varno, expression, false, true);
 }
 
-/* Returns the reason if the user gets no counts from the card. Its rows need may_read_all_rows. */
+/*
+ * Returns the reason if the user gets no counts from the card. Its rows need may_read_all_rows.
+ * A view may mask its column by any expression, so it lends the card only for counts of what it shows.
+ */
 const char *
-refuse_card(PlannerInfo *root, Index varno, const Card *card)
+refuse_card(PlannerInfo *root, Index varno, const Card *card, bool counts_hidden_text)
 {
-	if (may_read(root, varno, card->expression, card->allow_rls))
+	if (may_read(root, varno, card->expression, card->allow_rls, !counts_hidden_text))
 		return NULL;
-	return !card->allow_rls && may_read(root, varno, card->expression, true) ? REASON_ROW_SECURITY : REASON_PRIVATE;
+	return !card->allow_rls && may_read(root, varno, card->expression, true, !counts_hidden_text) ? REASON_ROW_SECURITY : REASON_PRIVATE;
 }

@@ -121,7 +121,7 @@ extern bool recognize_predicate(Node *clause, Predicate *predicate);
 
 /* privacy.c */
 extern bool may_read_all_rows(PlannerInfo *root, Index varno, Node *expression);
-extern const char *refuse_card(PlannerInfo *root, Index varno, const Card *card);
+extern const char *refuse_card(PlannerInfo *root, Index varno, const Card *card, bool counts_hidden_text);
 
 /* reading.c */
 extern bool is_simple_to_read(const Predicate *predicate, const Const *pattern);
