@@ -20,7 +20,7 @@ from sscard.admin.host.download import obtain_installation
 from sscard.admin.host.sandbox import Sandbox
 
 HEADER = "A search with", "q-error, off", "on", "Pages", "Warm ms, off", "on", "Cold ms, off", "on"
-COLD_SEARCHES = 5
+COLD_SEARCHES = 3
 
 # Every fourth commit, as a CMS and as Odoo would store it, and a table of words to look for.
 MORE_TABLES = """

@@ -1,4 +1,5 @@
 import pytest
+from psycopg.conninfo import make_conninfo
 
 from tests.planner.helpers import connect
 from tests.sample.helpers import build_library
@@ -11,7 +12,7 @@ def _library_dsn(server):
     with connect(server.dsn, dbname="sample_library") as db:
         db.execute("CREATE EXTENSION sscard CASCADE")
         build_library(db, "title", "blurb")
-        yield db.info.dsn
+        yield make_conninfo(server.dsn, dbname="sample_library")
     with connect(server.dsn) as admin:
         admin.execute("DROP DATABASE sample_library (FORCE)")
 

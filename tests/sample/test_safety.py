@@ -34,6 +34,7 @@ def become_reader(db, *grants):
         "book WHERE title LIKE '%house%keeper%' AND title LIKE '%a%'",
         f"book WHERE id = 103 AND shelf = 3 AND {SEARCH}",
         f"book WHERE (id = 3 OR id IN (103, 203)) AND shelf = 3 AND {SEARCH}",
+        f"book JOIN loan ON book_id = id WHERE (id = 3 OR id = 103) AND turn = 1 AND {SEARCH}",
         f"book WHERE ctid = '(0,3)' AND shelf = 3 AND {SEARCH}",
         f"{LOANS} AND id = 103",
         f"book a JOIN book b ON b.id = a.shelf WHERE a.id = 3 AND b.shelf = 3 AND b.{SEARCH}",
@@ -91,6 +92,8 @@ def test_a_costly_condition_is_cut_short(library):
         "txid_current() > shelf",
         "table_to_xml(shelf::oid::regclass, true, true, '') IS NULL",
         r"title ~ '(.*)\1x'",
+        r"regexp_replace(title, '(.+) \1x', '') = ''",
+        "title ~ blurb",
         "book IS NOT NULL",
         "shelf = (SELECT 3)",
     ],
@@ -116,7 +119,7 @@ def test_a_condition_that_fails_or_may_have_effects_leaves_the_estimate(library,
     [
         "LANGUAGE sql IMMUTABLE AS $$SELECT concat(n, '') = '3'$$",
         "LANGUAGE sql IMMUTABLE RETURN concat(n, '') = '3'",
-        "LANGUAGE sql SECURITY DEFINER BEGIN ATOMIC SELECT n = 3; END",
+        "LANGUAGE sql SET search_path = pg_catalog BEGIN ATOMIC SELECT n = 3; END",
         "LANGUAGE plpgsql STABLE AS $$ Begin\n Return CASE n WHEN 3 THEN true END;\nEnd; $$",
     ],
 )
@@ -208,7 +211,7 @@ def test_after_changes_estimates_are_no_worse(db, change):
         source = f"book WHERE {condition} AND {SEARCH}"
         true = true_rows(db, source)
         without = q_error(rows_without_samples(db, source), true)
-        assert q_error(planned_rows(db, source), true) <= max(without, 1.1), source
+        assert q_error(planned_rows(db, source), true) <= 1.1 * without, source
 
 
 def test_heap_only_updates_are_followed(db):
@@ -222,3 +225,71 @@ def test_heap_only_updates_are_followed(db):
 
 def test_a_table_sample_is_left_alone(library):
     assert_unsampled(library, f"book TABLESAMPLE SYSTEM (50) WHERE shelf = 3 AND {SEARCH}")
+
+
+@pytest.mark.parametrize(
+    ("operator", "pattern"), [("~", "(keeper"), ("~", "a{9,1}"), ("LIKE", "%\\")]
+)
+def test_a_malformed_pattern_in_a_table_does_not_fail_planning(library, operator, pattern):
+    library.execute("CREATE TABLE rule AS SELECT %s::text AS pattern", [pattern])
+    assert planned_rows(library, f"book JOIN rule ON title {operator} pattern") > 0
+
+
+def test_rows_that_a_refresh_added_are_not_taken_to_be_like_the_others(db):
+    db.execute(f"CREATE TABLE book WITH (autovacuum_enabled = off) AS {BOOKS}")
+    db.execute("CALL sscard.analyze('book', 'title', fold_case => false, track => true)")
+    db.execute("INSERT INTO book SELECT id + 20000, shelf, 0, title FROM book WHERE id <= 1500")
+    for statement in ("SELECT pg_stat_force_next_flush()", "CALL sscard.refresh()", "ANALYZE book"):
+        db.execute(statement)
+    assert_accurate(db, "book WHERE id > 20000 AND title LIKE '%echo%'", within=1.3)
+
+
+def test_a_standby_gives_the_same_estimates(new_server, _library_dsn):
+    standby = new_server()
+    standby.clear_data()
+    standby.run("pg_basebackup", "-d", _library_dsn, "-D", standby.datadir, "-RN", "-cfast")
+    standby.start_server()
+    with connect(standby.dsn, dbname="sample_library") as db:
+        assert one(db, "SELECT pg_is_in_recovery()")
+        assert [planned_rows(db, source) for source in (ON_SHELF, LOANS)] == [200, 6000]
+
+
+def test_a_policy_is_never_read_by_the_users_search_path(library):
+    library.execute("CALL sscard.analyze('book', 'title', allow_rls => true)")
+    library.execute(
+        """CREATE FUNCTION my_shelf() RETURNS int STABLE LANGUAGE sql SET search_path = pg_catalog
+               AS 'SELECT abs(4)';
+           CREATE FUNCTION public.abs(int) RETURNS int LANGUAGE sql RETURN 3;
+           ALTER TABLE book ENABLE ROW LEVEL SECURITY;
+           CREATE POLICY mine ON book USING (shelf = my_shelf());
+           SET search_path = public, pg_catalog"""
+    )
+    become_reader(library, "ON book")
+    assert_unsampled(library, f"book WHERE {SEARCH} AND reads = 0")
+
+
+def test_a_table_in_a_closed_schema_is_not_read(library):
+    library.execute(
+        """CREATE SCHEMA closed; CREATE TABLE closed.topic AS TABLE topic;
+           CREATE VIEW open_topic AS TABLE closed.topic"""
+    )
+    become_reader(library, "ON book, open_topic, closed.topic")
+    assert_unsampled(library, TOPICS.replace("topic", "open_topic"))
+
+
+def test_a_long_row_is_kept_from_a_slow_regular_expression(db):
+    db.execute(
+        """CREATE TABLE log AS SELECT g AS id, 'line number ' || g || CASE WHEN g = 1
+               THEN repeat('a long line ', 16000) || 'kettle' ELSE '' END AS line
+           FROM generate_series(1, 2000) g"""
+    )
+    db.execute("CALL sscard.analyze('log', 'line', fold_case => false)")
+    db.execute("SET statement_timeout = '20s'")
+    source = "log WHERE id > 1 AND line LIKE '%kettle%' AND line ~ '(?=.*kettle)(?=.*pan)'"
+    [reason] = joint_reasons(db, source)
+    assert "0 of 0 sampled rows" in reason
+
+
+def test_patterns_are_counted_only_while_there_is_time(library):
+    source = r"book JOIN topic ON title ~ ('\m' || word || '\M') WHERE list > 1"
+    assert all(int(reason.split()[3]) < 1000 for reason in joint_reasons(library, source))

@@ -18,6 +18,9 @@
 /* What the card said of an origin's patterns */
 typedef struct Patterns
 {
+	PlannerInfo *root;
+	RelOptInfo *rel;
+	const Predicate *predicate;
 	Origin		origin;
 	int			answered;
 	Match	   *match;
@@ -71,9 +74,13 @@ is_repeat(List *sampled, int position)
 	return false;
 }
 
-static bool
-ask_card(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, Patterns *patterns)
+/* Belongs within a step: a malformed pattern fails the stock estimate, though the query may never use it */
+static void
+ask_card(void *arg)
 {
+	Patterns   *patterns = arg;
+	RelOptInfo *rel = patterns->rel;
+	Stopwatch	stopwatch = start_stopwatch(patterns->root);
 	double		weight = 0;
 	double		log_of_none = 0;
 	ListCell   *lc;
@@ -84,7 +91,7 @@ ask_card(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, Pattern
 		Estimate	estimate = {.found = true};
 
 		if (!pattern->value->constisnull)
-			estimate = estimate_unreported(root, rel, search_with(predicate, pattern->value));
+			estimate = estimate_unreported(patterns->root, rel, search_with(patterns->predicate, pattern->value));
 		if (!estimate.found)
 			break;
 
@@ -95,21 +102,29 @@ ask_card(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, Pattern
 		patterns->matching += pattern->weight * fmin(estimate.selectivity * rel->tuples, 1);
 		if (estimate.selectivity > 0 && !is_repeat(patterns->origin.sampled, foreach_current_index(lc)))
 			log_of_none += pattern->weight * log1p(-fmin(estimate.selectivity, 1 - 1e-9));
+
+		/* The first may have had to start Python */
+		if (patterns->answered == 1)
+			stopwatch = start_stopwatch(patterns->root);
+		else if (!has_time_left(&stopwatch))
+			break;
 	}
 
 	patterns->origin.complete &= patterns->answered == list_length(patterns->origin.sampled);
 	if (weight == 0)
-		return patterns->origin.complete;
+		return;
 	patterns->mean /= weight;
 	patterns->matching /= weight;
 	patterns->any = -expm1(log_of_none * patterns->origin.rows / weight);
-	return patterns->origin.complete || patterns->answered >= FEWEST_PATTERNS;
 }
 
 /* Returns the selectivity to report */
 static Selectivity
-set_selectivities(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo, const Predicate *predicate, const Patterns *patterns)
+set_selectivities(RestrictInfo *rinfo, const Patterns *patterns)
 {
+	PlannerInfo *root = patterns->root;
+	const Predicate *predicate = patterns->predicate;
+	const RelOptInfo *rel = patterns->rel;
 	const RelOptInfo *origin = patterns->origin.rel;
 
 	if (patterns->origin.root != root)
@@ -128,8 +143,8 @@ set_selectivities(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo, const
 bool
 estimate_by_patterns(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
 {
-	Patterns	patterns = {0};
 	Predicate	predicate;
+	Patterns	patterns = {root, rel, &predicate};
 	Estimate	estimate = {.found = true};
 	const char *reason;
 	int			rows;
@@ -140,10 +155,10 @@ estimate_by_patterns(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *rinfo)
 		return false;
 	if (!has_card_for(root, rel, predicate.clause) ||
 		(rows = affordable_rows(root, rel, &reason)) == 0 || !sample_patterns(&patterns.origin, rows) ||
-		!ask_card(root, rel, &predicate, &patterns))
+		try_without_trace(ask_card, &patterns) != NULL || !(patterns.origin.complete || patterns.answered >= FEWEST_PATTERNS))
 		return false;
 
-	estimate.selectivity = set_selectivities(root, rel, rinfo, &predicate, &patterns);
+	estimate.selectivity = set_selectivities(rinfo, &patterns);
 	if (is_explaining(root))
 	{
 		estimate.match = patterns.match;

@@ -170,8 +170,8 @@ read_processor_clock(void)
 }
 
 /* Processor time, so that a busy machine gives the same estimates as an idle one */
-Stopwatch
-start_stopwatch(Allowance *allowance)
+static Stopwatch
+read_clocks(Allowance *allowance)
 {
 	Stopwatch	stopwatch = {.allowance = allowance,.processor_seconds = read_processor_clock()};
 
@@ -179,12 +179,18 @@ start_stopwatch(Allowance *allowance)
 	return stopwatch;
 }
 
+Stopwatch
+start_stopwatch(PlannerInfo *root)
+{
+	return read_clocks(get_allowance(root));
+}
+
 void
 stop_stopwatch(Stopwatch *stopwatch)
 {
 	double		started = stopwatch->processor_seconds;
 
-	*stopwatch = start_stopwatch(stopwatch->allowance);
+	*stopwatch = read_clocks(stopwatch->allowance);
 	stopwatch->allowance->seconds_used += stopwatch->processor_seconds - started;
 }
 

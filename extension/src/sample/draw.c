@@ -81,6 +81,7 @@ draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char 
 	const char *encoded = to_card_encoding(like);
 	const Reader *reader;
 	double		occurrences;
+	bool		complete;
 
 	if (sample == NULL)
 		return NULL;
@@ -95,6 +96,11 @@ draw_matches(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char 
 	sample->count = reader_draw(reader, encoded, strlen(encoded), limit, (int64) EFFORT_PER_DRAW * limit,
 								sample->draws, &occurrences, &sample->complete);
 	sample->unplaced = share_added(reader, encoded, occurrences);
+	reader_count(reader, encoded, strlen(encoded), &sample->rows);
+
+	/* Where a row holds the literal twice, its own counts hide the rows added */
+	reader_draw(reader, "%", 1, 0, 0, sample->draws, &occurrences, &complete);
+	sample->unplaced = Max(sample->unplaced, share_added(reader, "%", occurrences));
 
 	/* The start of the card's own order is too regular for rows that repeat with a period */
 	shuffle_draws(sample);

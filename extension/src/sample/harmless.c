@@ -90,28 +90,26 @@ may_do_harm(Oid function, void *call)
 	return proc.provolatile != PROVOLATILE_IMMUTABLE;
 }
 
-/* With a back reference, a regular expression can take for ever on one row */
 static bool
-may_backtrack(Node *node)
+is_not_compiled(Oid function, void *context)
 {
-	Predicate	predicate;
-	Const	   *pattern;
+	FormData_pg_proc proc = read_function(function);
 
-	if (!recognize_predicate(node, &predicate) || predicate.syntax != SYNTAX_REGEX)
-		return false;
-	pattern = (Const *) strip_relabels(predicate.pattern);
-	if (!IsA(pattern, Const) || pattern->constisnull || predicate.is_array)
-		return true;
-	for (const char *c = TextDatumGetCString(pattern->constvalue); *c != '\0'; c++)
-		if (*c == '\\' && c[1] != '\0' && *++c >= '1' && *c <= '9')
-			return true;
-	return false;
+	return !is_compiled(&proc);
 }
 
 static bool
-contains_backtracking(Node *node, void *context)
+find_wrapper_or_parameter(Node *node, void *context)
 {
-	return node != NULL && (may_backtrack(node) || expression_tree_walker(node, contains_backtracking, context));
+	return node != NULL && (IsA(node, Param) || check_functions_in_node(node, is_not_compiled, context) ||
+							expression_tree_walker(node, find_wrapper_or_parameter, context));
+}
+
+/* Whether anything would be run in the place of a part of the expression */
+bool
+needs_opening(Node *expression)
+{
+	return find_wrapper_or_parameter(expression, NULL);
 }
 
 static bool
@@ -207,10 +205,10 @@ harmless_form(PlannerInfo *root, Index varno, Node *expression)
 	expression = rewrite_node(expression, &before);
 	if (!before.refused)
 		expression = rewrite_node(estimate_expression_value(root, expression), &after);
-	if (before.refused || after.refused || after.wrappers > 0 || contains_backtracking(expression, NULL))
+	if (before.refused || after.refused || after.wrappers > 0)
 		return NULL;
 	fix_opfuncids(expression);
-	return expression;
+	return pace_of(expression) == PACE_UNBOUNDED ? NULL : expression;
 }
 
 static void
@@ -226,6 +224,13 @@ bool
 can_test(PlannerInfo *root, RelOptInfo *rel, Node *expression)
 {
 	Question	question = {root, rel->relid, expression};
+	Rewrite		rewrite = {root, rel->relid};
 
+	/* Most conditions have nothing to open or fold, and so need no step */
+	if (!needs_opening(expression) && !contain_mutable_functions(expression))
+	{
+		expression = rewrite_node(expression, &rewrite);
+		return !rewrite.refused && pace_of(expression) != PACE_UNBOUNDED;
+	}
 	return try_without_trace(answer_question, &question) == NULL && question.harmless;
 }

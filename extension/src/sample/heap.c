@@ -17,6 +17,7 @@
 
 /* A longer value would take too long to test */
 #define MAX_VALUE_BYTES (256 * 1024)
+#define MAX_VALUE_BYTES_IF_QUADRATIC 4096
 
 /* A value's way through its TOAST index, and the pages at its ends */
 #define PAGES_TO_FIND_VALUE 5
@@ -186,7 +187,7 @@ fetch_page(Allowance *allowance, Relation table, BlockNumber block, int limit, R
 
 /* Fetches and decompresses these columns' values once. Returns false if one is too long to afford. */
 bool
-expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitmapset *columns)
+expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitmapset *columns, Pace pace)
 {
 	int			column = -1;
 
@@ -197,14 +198,17 @@ expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitma
 		Size		bytes;
 		int64		pages;
 
-		if (row->nulls[column - 1] || TupleDescAttr(descriptor, column - 1)->attlen != -1 ||
-			!(VARATT_IS_EXTERNAL(pointer) || VARATT_IS_COMPRESSED(pointer)))
+		if (row->nulls[column - 1] || TupleDescAttr(descriptor, column - 1)->attlen != -1)
+			continue;
+		bytes = toast_raw_datum_size(*value);
+		if (bytes > (pace == PACE_LINEAR ? MAX_VALUE_BYTES : MAX_VALUE_BYTES_IF_QUADRATIC))
+			return false;
+		if (!VARATT_IS_EXTERNAL(pointer) && !VARATT_IS_COMPRESSED(pointer))
 			continue;
 
 		/* Counting the expanded bytes bounds the memory too */
-		bytes = toast_raw_datum_size(*value);
 		pages = bytes / (BLCKSZ * 3 / 4) + (VARATT_IS_EXTERNAL(pointer) ? PAGES_TO_FIND_VALUE : 0);
-		if (bytes > MAX_VALUE_BYTES || pages > pages_left(allowance))
+		if (pages > pages_left(allowance))
 			return false;
 		allowance->pages_read += pages;
 		*value = PointerGetDatum(PG_DETOAST_DATUM(*value));

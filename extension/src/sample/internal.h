@@ -5,7 +5,6 @@
 #define SSCARD_SAMPLE_INTERNAL_H
 
 #include "lib/ilist.h"
-#include "portability/instr_time.h"
 #include "storage/itemptr.h"
 #include "utils/hsearch.h"
 #include "utils/relcache.h"
@@ -32,20 +31,20 @@ typedef struct Allowance
 	List	   *searches;
 } Allowance;
 
-/* Charges an allowance for the processor time of a loop */
-typedef struct Stopwatch
-{
-	Allowance  *allowance;
-	instr_time	read_at;
-	double		processor_seconds;
-} Stopwatch;
-
 /* A row as the statement's snapshot sees it */
 typedef struct Row
 {
 	Datum	   *values;			/* NULL if there is none at the place */
 	bool	   *nulls;
 } Row;
+
+/* How a test's time grows with the length of a value */
+typedef enum Pace
+{
+	PACE_LINEAR,
+	PACE_QUADRATIC,
+	PACE_UNBOUNDED
+} Pace;
 
 struct Sample
 {
@@ -54,6 +53,7 @@ struct Sample
 	ReaderDraw *draws;			/* any start of them is a fair sample */
 	int			count;
 	bool		complete;
+	double		rows;			/* that a card counts; 0 without one */
 	double		unplaced;		/* the share of the rows sought that no draw can lead to */
 	const Match *match;			/* NULL unless a card gave the draws */
 	Piece		literal;
@@ -68,24 +68,27 @@ make_place(BlockNumber block, OffsetNumber offset)
 /* allowance.c */
 extern Allowance *get_allowance(PlannerInfo *root);
 extern int64 pages_left(const Allowance *allowance);
-extern Stopwatch start_stopwatch(Allowance *allowance);
-extern bool has_time_left(Stopwatch *stopwatch);
-extern void stop_stopwatch(Stopwatch *stopwatch);
 
 /* draw.c */
 extern Sample *make_sample(PlannerInfo *root, RelOptInfo *rel, int capacity, const char **reason);
 extern void shuffle_draws(Sample *sample);
 
+/* harmless.c */
+extern bool needs_opening(Node *expression);
+
 /* heap.c */
 extern bool is_readable_heap(Oid relid);
 extern Row *fetch_row(Allowance *allowance, Relation table, BlockNumber blocks, uint64 place);
 extern int	fetch_page(Allowance *allowance, Relation table, BlockNumber block, int limit, ReaderDraw *draws);
-extern bool expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitmapset *columns);
+extern bool expand_columns(Allowance *allowance, TupleDesc descriptor, Row *row, const Bitmapset *columns, Pace pace);
 
 /* literals.c */
 extern Node *card_text(const Match *match, Index varno);
 extern Piece take_literal(const char *like);
 extern int	count_literal(const Match *match, const Piece *literal, const char *text);
+
+/* regexes.c */
+extern Pace pace_of(Node *expression);
 
 /* rights.c */
 extern bool may_sample_columns(PlannerInfo *root, RelOptInfo *rel, const Bitmapset *columns);

@@ -111,6 +111,38 @@ reach_by_places(PlannerInfo *root, RelOptInfo *rel)
 	return rel->tuples;
 }
 
+static bool
+leads_to_some_index(RelOptInfo *rel, Node *clause)
+{
+	ListCell   *lc;
+
+	foreach(lc, rel->indexlist)
+		if (((IndexOptInfo *) lfirst(lc))->indpred == NIL && restricts_key(lfirst(lc), 0, clause))
+			return true;
+	return false;
+}
+
+/* Each arm of an OR may have an index of its own */
+static double
+reach_by_alternatives(PlannerInfo *root, RelOptInfo *rel)
+{
+	double		reach = rel->tuples;
+	ListCell   *lc;
+	ListCell   *arm;
+
+	foreach(lc, rel->baserestrictinfo)
+	{
+		Expr	   *clause = lfirst_node(RestrictInfo, lc)->clause;
+		bool		is_indexed = is_orclause(clause);
+
+		foreach(arm, is_indexed ? ((BoolExpr *) clause)->args : NIL)
+			is_indexed = is_indexed && leads_to_some_index(rel, lfirst(arm));
+		if (is_indexed)
+			reach = fmin(reach, rel->tuples * clause_selectivity(root, lfirst(lc), 0, JOIN_INNER, NULL));
+	}
+	return reach;
+}
+
 static double reach_within(PlannerInfo *root, RelOptInfo *rel, int joins, const RelOptInfo *asker);
 
 static double
@@ -147,7 +179,7 @@ reach_within(PlannerInfo *root, RelOptInfo *rel, int joins, const RelOptInfo *as
 	if (!is_plain_table(root->simple_rte_array[rel->relid]))
 		return rel->rows;
 
-	reach = reach_by_places(root, rel);
+	reach = fmin(reach_by_places(root, rel), reach_by_alternatives(root, rel));
 	foreach(lc, rel->indexlist)
 	{
 		IndexOptInfo *index = lfirst(lc);

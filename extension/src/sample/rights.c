@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "optimizer/appendinfo.h"
 #include "parser/parsetree.h"
+#include "utils/lsyscache.h"
 #include "utils/rls.h"
 
 #include "sample/internal.h"
@@ -32,11 +33,13 @@ may_sample_columns(PlannerInfo *root, RelOptInfo *rel, const Bitmapset *columns)
 {
 	RangeTblEntry *named;
 	List	   *links = descent(root, rel->relid, &named);
+	bool		reads_table = pg_class_aclcheck(named->relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK;
 	int			member = -1;
 
-	if (pg_class_aclcheck(named->relid, GetUserId(), ACL_SELECT) == ACLCHECK_OK)
-		return true;
+	if (!may_use_schema(get_rel_namespace(named->relid), GetUserId(), ACL_USAGE))
+		return false;
 
+	/* A right to a parent gives none to a column that only its child has */
 	while ((member = bms_next_member(columns, member)) >= 0)
 	{
 		AttrNumber	column = member;
@@ -47,10 +50,10 @@ may_sample_columns(PlannerInfo *root, RelOptInfo *rel, const Bitmapset *columns)
 
 			column = column <= link->num_child_cols ? link->parent_colnos[column - 1] : InvalidAttrNumber;
 		}
-		if (column <= 0 || pg_attribute_aclcheck(named->relid, column, GetUserId(), ACL_SELECT) != ACLCHECK_OK)
+		if (column <= 0 || !(reads_table || pg_attribute_aclcheck(named->relid, column, GetUserId(), ACL_SELECT) == ACLCHECK_OK))
 			return false;
 	}
-	return !bms_is_empty(columns);
+	return reads_table || !bms_is_empty(columns);
 }
 
 static bool

@@ -9,6 +9,8 @@
 #ifndef SSCARD_SAMPLE_H
 #define SSCARD_SAMPLE_H
 
+#include "portability/instr_time.h"
+
 #include "search/search.h"
 
 #define REASON_UNSAFE "a condition cannot be tested safely while planning"
@@ -48,6 +50,14 @@ typedef struct Visit
 	Node	   *given;			/* if not NULL, rows that fail this do not count at all */
 } Visit;
 
+/* Charges the statement's allowance for the processor time of a loop */
+typedef struct Stopwatch
+{
+	struct Allowance *allowance;
+	instr_time	read_at;
+	double		processor_seconds;
+} Stopwatch;
+
 /* The rows of a table that have one key in an index */
 typedef struct Probe Probe;
 
@@ -57,6 +67,9 @@ extern void init_allowance(void);
 extern int	affordable_rows(PlannerInfo *root, RelOptInfo *rel, const char **reason);
 extern int	affordable_for_part(PlannerInfo *root, RelOptInfo *rel, double part);
 extern List **statement_searches(PlannerInfo *root);
+extern Stopwatch start_stopwatch(PlannerInfo *root);
+extern bool has_time_left(Stopwatch *stopwatch);
+extern void stop_stopwatch(Stopwatch *stopwatch);
 
 /* draw.c. `like` is %s%, s%, %s, s or %, folded as the match's image is. */
 extern bool count_drawable(const Match *match, const char *like, double *rows);

@@ -49,7 +49,7 @@ measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char
 
 		if (sample == NULL || !visit_rows(sample, &visit, &next, reason))
 			return measured && is_shortage(*reason);
-		if (!measured || next.tested > tally->tested || next.complete)
+		if (!measured || next.tested + next.hidden > tally->tested + tally->hidden || next.complete)
 			*tally = next;
 		measured = true;
 		if (next.complete || next.passed >= ENOUGH_PASSES * 3 / 4)

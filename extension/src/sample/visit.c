@@ -3,6 +3,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/table.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -18,6 +20,8 @@
 
 /* So many rows that fail are searched for the literal. The others weigh as much as those did, and their text is not read. */
 #define FAILURES_TO_WEIGH 24
+
+#define STRAY_DRAWS 2
 
 typedef struct Examination
 {
@@ -35,6 +39,7 @@ typedef struct Examination
 	Bitmapset  *policy_columns;
 	Bitmapset  *searched_columns;
 	Bitmapset  *columns;		/* of the visit's expressions */
+	Pace		pace;			/* of the slowest */
 	ExprContext *context;
 
 	/* Draws, and their weights in occurrences */
@@ -43,6 +48,7 @@ typedef struct Examination
 	int			gone;
 	double		found_weight;
 	double		lost_weight;
+	double		misled_weight;
 
 	/* Rows, and their weights in rows */
 	int			tested;
@@ -52,6 +58,7 @@ typedef struct Examination
 	double		tested_weight;
 	double		passed_weight;
 	double		squared_weight;
+	double		squared_passed_weight;
 	int			failures_weighed;
 	double		failures_shares;	/* the sum of 1 / their occurrences */
 } Examination;
@@ -77,10 +84,11 @@ compile(Examination *exam, Index varno, Node *expression, Bitmapset **columns)
 		return NULL;
 	}
 	collect_columns(harmless, columns);
+	exam->pace = Max(exam->pace, pace_of(harmless));
 	return ExecInitExpr((Expr *) harmless, NULL);
 }
 
-/* A policy may use columns that the user has no right to */
+/* A policy may use columns that the user has no right to. It must mean just what it will in the query, so no wrapper is opened. */
 static bool
 prepare(Examination *exam)
 {
@@ -98,6 +106,8 @@ prepare(Examination *exam)
 	if (!may_sample_columns(sample->root, sample->rel, bms_union(exam->columns, exam->searched_columns)) ||
 		!find_policies(sample->root, sample->rel, &policies))
 		exam->reason = "the user may not read all of the table's rows";
+	else if (needs_opening((Node *) policies))
+		exam->reason = "a policy calls a function that cannot be run while planning";
 	else if (policies != NIL)
 		exam->policy = compile(exam, sample->rel->relid, (Node *) make_ands_explicit(policies), &exam->policy_columns);
 	return exam->reason == NULL;
@@ -138,7 +148,7 @@ present_row(Examination *exam, Row *row, const Bitmapset *columns)
 	if (columns == NULL)
 		return true;
 	ExecClearTuple(slot);
-	if (!expand_columns(exam->allowance, slot->tts_tupleDescriptor, row, columns))
+	if (!expand_columns(exam->allowance, slot->tts_tupleDescriptor, row, columns, exam->pace))
 		return false;
 	memcpy(slot->tts_values, row->values, slot->tts_tupleDescriptor->natts * sizeof(Datum));
 	memcpy(slot->tts_isnull, row->nulls, slot->tts_tupleDescriptor->natts * sizeof(bool));
@@ -175,7 +185,9 @@ count_passed(Examination *exam, double weight, int occurrences)
 	}
 	count_tested(exam, weight, occurrences);
 	exam->passed++;
-	exam->passed_weight += weight / occurrences;
+	weight /= occurrences;
+	exam->passed_weight += weight;
+	exam->squared_passed_weight += weight * weight;
 	return visit->enough == 0 || exam->passed < visit->enough;
 }
 
@@ -186,7 +198,14 @@ count_lost(Examination *exam, double weight)
 	return true;
 }
 
-/* A row that no longer matches is passed over, like a learned card's stray draws */
+/* A learned card's draws may stray past a range's ends. Any others that miss show that rows have changed or moved. */
+static bool
+has_missed_rows(const Examination *exam)
+{
+	return exam->misled > 0 && (exam->sample->match->card.exact || exam->misled > STRAY_DRAWS + exam->drawn / 8);
+}
+
+/* Returns 0 for a row that does not count */
 static int
 weigh_row(Examination *exam, Row *row, double weight)
 {
@@ -199,6 +218,7 @@ weigh_row(Examination *exam, Row *row, double weight)
 	}
 	occurrences = count_occurrences(exam);
 	exam->misled += occurrences == 0;
+	exam->misled_weight += occurrences == 0 ? weight : 0;
 	return occurrences;
 }
 
@@ -230,7 +250,7 @@ examine_row(Examination *exam, Row *row, double weight)
 	}
 
 	has_passed = !is_hidden && passes(exam, exam->condition);
-	if (!is_hidden && !has_passed && exam->failures_weighed >= FAILURES_TO_WEIGH && exam->misled <= exam->tested / 8)
+	if (!is_hidden && !has_passed && exam->failures_weighed >= FAILURES_TO_WEIGH && !has_missed_rows(exam))
 		count_tested(exam, weight, exam->failures_weighed / exam->failures_shares);
 	else if ((occurrences = weigh_row(exam, row, weight)) == 0)
 		return true;
@@ -255,7 +275,7 @@ static void
 examine_rows(Examination *exam, Relation table)
 {
 	BlockNumber blocks = RelationGetNumberOfBlocks(table);
-	Stopwatch	stopwatch = start_stopwatch(exam->allowance);
+	Stopwatch	stopwatch = start_stopwatch(exam->sample->root);
 
 	while (exam->drawn < exam->sample->count && has_time_left(&stopwatch))
 	{
@@ -291,11 +311,29 @@ examine(void *arg)
 	table_close(table, NoLock);
 }
 
+/*
+ * The tested rows' weights, times `scale`, should add up to the card's count.
+ * What they miss it by is put down mostly to the side whose weights are heavier.
+ */
+static double
+share_passed(const Examination *exam, double scale)
+{
+	const Sample *sample = exam->sample;
+	double		missed;
+
+	if (sample->rows == 0 || sample->unplaced > 0 || exam->given != NULL || exam->hidden > 0 || exam->lost_weight > 0 || has_missed_rows(exam))
+		return exam->passed_weight / exam->tested_weight;
+	missed = sample->rows - scale * exam->tested_weight;
+	return fmin(fmax((scale * exam->passed_weight + missed * exam->squared_passed_weight / exam->squared_weight) / sample->rows,
+					 0.5 * exam->passed_weight / exam->tested_weight), 1);
+}
+
 static Tally
 sum_up(const Examination *exam)
 {
 	const Sample *sample = exam->sample;
-	double		lost = exam->lost_weight == 0 ? 0 : exam->lost_weight / (exam->lost_weight + exam->found_weight);
+	double		lost_weight = exam->lost_weight + (has_missed_rows(exam) ? exam->misled_weight : 0);
+	double		lost = lost_weight == 0 ? 0 : lost_weight / (lost_weight + exam->found_weight);
 	double		all_weight = 0;
 	double		drawn_weight = 0;
 
@@ -312,7 +350,7 @@ sum_up(const Examination *exam)
 		.worth = exam->tested == 0 ? 0 : exam->tested_weight * exam->tested_weight / exam->squared_weight,
 		.covered = Min(exam->drawn / Max(all_weight, 1), 1),
 		.lift = 1,
-		.share = exam->passed == 0 ? 0 : exam->passed_weight / exam->tested_weight,
+		.share = exam->passed == 0 ? 0 : share_passed(exam, all_weight / drawn_weight),
 		.readable = exam->hidden_weight == 0 ? 1 : exam->tested_weight / (exam->tested_weight + exam->hidden_weight),
 		.unknown = 1 - (1 - lost) * (1 - sample->unplaced),
 		.rows = exam->passed == 0 ? 0 : exam->passed_weight * all_weight / drawn_weight,

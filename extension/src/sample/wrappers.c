@@ -15,7 +15,9 @@
 #include "parser/parse_expr.h"
 #include "parser/parser.h"
 #include "parser/scansup.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -118,6 +120,31 @@ read_body(HeapTuple function, FuncExpr *call)
 	return strcmp(get_language_name(language, false), "plpgsql") == 0 ? parse_body(block_as_query(source), function, call) : NULL;
 }
 
+/* A function with settings of its own means what it does under them. Only search_path is allowed for. */
+static Node *
+read_body_in_place(HeapTuple function, FuncExpr *call)
+{
+	bool		isnull;
+	Datum		config = SysCacheGetAttr(PROCOID, function, Anum_pg_proc_proconfig, &isnull);
+	Datum	   *settings;
+	int			count;
+	int			level;
+	Node	   *body;
+
+	if (isnull)
+		return read_body(function, call);
+
+	deconstruct_array(DatumGetArrayTypeP(config), TEXTOID, -1, false, TYPALIGN_INT, &settings, NULL, &count);
+	if (count != 1 || strncmp(TextDatumGetCString(settings[0]), "search_path=", strlen("search_path=")) != 0)
+		return NULL;
+
+	level = NewGUCNestLevel();
+	ProcessGUCArray(DatumGetArrayTypeP(config), PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE);
+	body = read_body(function, call);
+	AtEOXact_GUC(true, level);
+	return body;
+}
+
 static Node *
 as_type(Node *node, Oid type, Oid collation)
 {
@@ -154,8 +181,9 @@ wrapped_expression(FuncExpr *call)
 	HeapTuple	function = SearchSysCacheCopy1(PROCOID, ObjectIdGetDatum(call->funcid));
 	Node	   *body;
 
-	if (!HeapTupleIsValid(function) || call->funcretset || type_is_rowtype(call->funcresulttype) ||
-		cannot_move((Node *) call->args, NULL) || (body = read_body(function, call)) == NULL)
+	if (!HeapTupleIsValid(function) || ((Form_pg_proc) GETSTRUCT(function))->prosecdef || call->funcretset ||
+		type_is_rowtype(call->funcresulttype) || cannot_move((Node *) call->args, NULL) ||
+		(body = read_body_in_place(function, call)) == NULL)
 		return NULL;
 	return as_type(put_in_arguments(body, call->args), call->funcresulttype, call->funccollid);
 }
