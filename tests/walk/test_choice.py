@@ -7,6 +7,8 @@ from tests.walk.helpers import PAGE, budgets, rows_read, stock_result
 
 EMBER = "FROM post WHERE body ILIKE '%ember%'"
 NEWEST = "ORDER BY id DESC LIMIT 5"
+MISSING = "current_setting('no.such')"
+TOO_MANY = "(SELECT id FROM reply)"
 
 
 def test_a_walk_that_finds_nothing_gives_way(posts):
@@ -69,6 +71,8 @@ def test_a_setting_turns_budgets_off(posts, name):
         "SELECT id FROM post WHERE body ILIKE '%plain%' ORDER BY id LIMIT 10000000",
         f"""SELECT (pair).f1 FROM post, LATERAL (SELECT (id, 1) pair FROM reply LIMIT 1) s
             WHERE body ILIKE '%ember%' {NEWEST}""",
+        f"""WITH RECURSIVE endless(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM endless)
+            SELECT id {EMBER} AND board IN (SELECT n FROM endless) {NEWEST}""",
         f"DECLARE page SCROLL CURSOR FOR {PAGE}",
         f"DECLARE page CURSOR FOR {PAGE}",
     ],
@@ -90,6 +94,13 @@ def test_some_statements_are_planned_as_without_budgets(posts, query):
         (f"SELECT id {EMBER} ORDER BY day DESC, code::int LIMIT 5", False),
         (f"SELECT id, sum(code::int) {EMBER} GROUP BY id {NEWEST}", False),
         (f"SELECT code::int FROM (SELECT * {EMBER} ORDER BY id DESC) s LIMIT 5", True),
+        (f"SELECT * FROM (SELECT 1 / (id - 148) {EMBER} {NEWEST}) page LIMIT 1", True),
+        (f"SELECT * FROM (SELECT 1 / (id - 3) {EMBER} ORDER BY id LIMIT 5) page LIMIT 1", True),
+        (f"SELECT CASE WHEN id < 9 THEN {TOO_MANY} END {EMBER} {NEWEST}", True),
+        (f"SELECT id {EMBER} AND (id > 9 OR board = {TOO_MANY}) {NEWEST}", False),
+        (f"SELECT id {EMBER} AND (id > 9 OR {MISSING} IS NULL) {NEWEST}", False),
+        (f"SELECT id {EMBER} AND body NOT LIKE (9 / (id - 1))::text {NEWEST}", False),
+        (f"SELECT id {EMBER} AND body NOT LIKE '%' || code {NEWEST}", False),
         (f"SELECT id {EMBER} AND unaccent(code) NOT LIKE 'x%' {NEWEST}", True),
         (f"SELECT id {EMBER} AND length(lower(code)) < '9'::text::int {NEWEST}", True),
     ],

@@ -93,6 +93,26 @@ def test_each_join_method_can_be_rescanned_after_a_switch(posts, method, node):
     assert node in str(budget["Plans"][0])
 
 
+@pytest.mark.parametrize("words", ["moss,ember", "ember,moss"])
+@pytest.mark.parametrize("kept", ["id", "max(id)"])
+def test_a_subplan_that_both_plans_share_is_never_stale(posts, words, kept):
+    """The walk for "ember" ends before it needs the subplan, and the one for "moss" never does."""
+    query = f"""SELECT * FROM generate_series(0, 2) g, LATERAL (
+        SELECT word, page.* FROM unnest('{{{words}}}'::text[]) word, LATERAL (
+            SELECT id FROM post WHERE body ILIKE '%' || word || '%' AND board NOT IN (
+                SELECT {kept} FROM generate_series(0, 4) id WHERE id = g GROUP BY id)
+            ORDER BY id DESC LIMIT 4) page OFFSET 0) pages"""
+    assert sweep(posts, query, [100, 10**6]) == {True, False}
+
+
+def test_paths_that_lose_at_the_top_of_a_subquery_are_not_used(posts):
+    dear = "board > ANY (SELECT post_id FROM reply WHERE post_id > post.id)"
+    query = f"""SELECT count(a), count(b) FROM (SELECT * FROM (
+        SELECT {dear} a, NOT {dear} b FROM post WHERE {MOSS} OFFSET 0) s LIMIT 3) t"""
+    posts.execute("SET sscard.debug_budget = 5")
+    assert one(posts, query) == 3
+
+
 def test_rows_that_outgrow_work_mem_are_passed_on(posts):
     posts.execute("SET work_mem = '64kB'; SET sscard.debug_budget = 5000")
     query = "SELECT * FROM post WHERE body LIKE (SELECT '%') ORDER BY id DESC LIMIT (SELECT 6000)"

@@ -26,6 +26,7 @@ typedef struct BudgetState
 	PlanState  *walk;
 	PlanState  *fallback;		/* most pages never set it up */
 	Meter	   *meter;
+	Bitmapset  *varying;		/* the parameters that have ever changed */
 
 	/* One scan */
 	bool		is_decided;
@@ -34,7 +35,7 @@ typedef struct BudgetState
 	int			returned;
 	PlanState  *rest;			/* the child that follows the held rows, if any */
 
-	/* For EXPLAIN ANALYZE */
+	/* All scans */
 	int64		scans;
 	int64		switches;
 	int64		steps;
@@ -61,7 +62,9 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 	state->walk = start_child(state, 0);
 	state->meter = install_meter(state->walk);
 	state->held_context = AllocSetContextCreate(estate->es_query_cxt, "sscard held rows", ALLOCSET_DEFAULT_SIZES);
-	if ((eflags & EXEC_FLAG_EXPLAIN_ONLY) || estate->es_instrument)
+
+	/* A fallback that came late would have missed changes of its parameters */
+	if ((eflags & EXEC_FLAG_EXPLAIN_ONLY) || estate->es_instrument || !bms_is_empty(node->ss.ps.plan->allParam))
 		state->fallback = start_child(state, 1);
 }
 
@@ -162,19 +165,31 @@ execute_scan(CustomScanState *node)
 	return ExecProject(projection);
 }
 
+/*
+ * The children share their subplans, and the one that runs a subplan clears the
+ * sign that it is stale for both. So once both have run, both are told each
+ * time of every parameter that has ever changed.
+ */
 static void
 restart_scan(CustomScanState *node)
 {
+	BudgetState *state = (BudgetState *) node;
+	MemoryContext context = MemoryContextSwitchTo(node->ss.ps.state->es_query_cxt);
+	Bitmapset  *changed;
 	ListCell   *lc;
 
-	drop_held_rows((BudgetState *) node);
-	((BudgetState *) node)->is_decided = false;
+	state->varying = bms_add_members(state->varying, node->ss.ps.chgParam);
+	changed = state->switches > 0 ? state->varying : node->ss.ps.chgParam;
+	MemoryContextSwitchTo(context);
+
+	drop_held_rows(state);
+	state->is_decided = false;
 	foreach(lc, node->custom_ps)
 	{
 		PlanState  *child = lfirst(lc);
 
-		if (node->ss.ps.chgParam != NULL)
-			UpdateChangedParamSet(child, node->ss.ps.chgParam);
+		if (changed != NULL)
+			UpdateChangedParamSet(child, changed);
 		if (child->chgParam == NULL)
 			ExecReScan(child);
 	}

@@ -15,6 +15,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
+#include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
@@ -24,6 +25,7 @@ typedef struct Scope
 {
 	PlannerInfo *root;
 	bool		params_vary;	/* they carry the rows of the budgeted level */
+	bool		is_conditional; /* the row decides whether this is computed */
 } Scope;
 
 /* Functions that take every value of their types, but are not marked leakproof */
@@ -36,6 +38,7 @@ static const Oid total_functions[] = {
 	F_COUNT_, F_COUNT_ANY
 };
 
+static bool may_fail(Node *node, Scope *scope);
 static bool level_may_fail(PlannerInfo *root, bool params_vary);
 
 static bool
@@ -67,33 +70,73 @@ depends_on_rows(Node *node, Scope *scope)
 	return expression_tree_walker(node, depends_on_rows, scope);
 }
 
+/* An uncorrelated subquery runs when its result is first needed */
+static bool
+is_subquery_result(PlannerInfo *root, Param *param)
+{
+	ListCell   *lc;
+
+	for (; root != NULL && param->paramkind == PARAM_EXEC; root = root->parent_root)
+		foreach(lc, root->init_plans)
+			if (list_member_int(lfirst_node(SubPlan, lc)->setParam, param->paramid))
+				return true;
+	return false;
+}
+
 /* A card's expression was computed for every row when the card was built */
 static bool
-is_carded_search(PlannerInfo *root, Node *clause)
+is_carded_search(PlannerInfo *root, const Predicate *predicate)
 {
 	int			rti;
 
-	return bms_get_singleton_member(pull_varnos(root, clause), &rti) && root->simple_rel_array[rti] != NULL &&
-		is_plain_table(planner_rt_fetch(rti, root)) && searches_carded_text(root, root->simple_rel_array[rti], clause);
+	return bms_get_singleton_member(pull_varnos(root, predicate->operand), &rti) && root->simple_rel_array[rti] != NULL &&
+		searches_carded_text(root, root->simple_rel_array[rti], predicate->clause);
 }
 
-/* PostgreSQL's own comparisons and matches take every value, and so do its min and max */
+/* The only bad LIKE pattern is one that ends in its escape character */
 static bool
-is_builtin_test(Node *node, Scope *scope)
+ends_in_percent(Node *pattern)
 {
-	Predicate	predicate;
+	if (IsA(pattern, FuncExpr) && (((FuncExpr *) pattern)->funcid == F_LOWER_TEXT || ((FuncExpr *) pattern)->funcid == F_UPPER_TEXT))
+		return ends_in_percent(linitial(((FuncExpr *) pattern)->args));
+	if (IsA(pattern, OpExpr) && ((OpExpr *) pattern)->opfuncid == F_TEXTCAT)
+		return ends_in_percent(lsecond(((OpExpr *) pattern)->args));
+	return IsA(pattern, Const) && ((Const *) pattern)->consttype == TEXTOID && !((Const *) pattern)->constisnull &&
+		strcmp(TextDatumGetCString(((Const *) pattern)->constvalue), "%") == 0;
+}
 
-	if (recognize_predicate(node, &predicate))
-		return predicate.syntax != SYNTAX_REGEX || !depends_on_rows(predicate.pattern, scope);
-	if (IsA(node, Aggref))
-	{
-		Oid			function = ((Aggref *) node)->aggfnoid;
-
-		return function < FirstNormalObjectId && (strcmp(get_func_name(function), "min") == 0 || strcmp(get_func_name(function), "max") == 0);
-	}
-	if (IsA(node, ScalarArrayOpExpr) && ((ScalarArrayOpExpr *) node)->opno < FirstNormalObjectId)
+static bool
+search_may_fail(const Predicate *predicate, Scope *scope)
+{
+	if (depends_on_rows(predicate->pattern, scope) &&
+		(predicate->syntax == SYNTAX_REGEX || (predicate->syntax == SYNTAX_LIKE && !ends_in_percent(predicate->pattern))))
 		return true;
-	return IsA(node, OpExpr) && ((OpExpr *) node)->opno < FirstNormalObjectId && ((OpExpr *) node)->opresulttype == BOOLOID;
+	return may_fail(predicate->pattern, scope) || (may_fail(predicate->operand, scope) && !is_carded_search(scope->root, predicate));
+}
+
+/* PostgreSQL's own comparisons take every value. So do its other tests, against a fixed operand that is no program. */
+static bool
+is_builtin_test(Oid operator, List *args, Scope *scope)
+{
+	RegProcedure estimator;
+
+	if (operator >= FirstNormalObjectId || list_length(args) != 2 || !OidIsValid(estimator = get_oprrest(operator)))
+		return false;
+	return estimator == F_EQSEL || estimator == F_NEQSEL || estimator == F_SCALARLTSEL || estimator == F_SCALARLESEL ||
+		estimator == F_SCALARGTSEL || estimator == F_SCALARGESEL ||
+		(!depends_on_rows(lsecond(args), scope) && exprType(lsecond(args)) != JSONPATHOID);
+}
+
+static bool
+is_min_or_max(Oid function)
+{
+	return function < FirstNormalObjectId && (strcmp(get_func_name(function), "min") == 0 || strcmp(get_func_name(function), "max") == 0);
+}
+
+static bool
+calls_may_fail(Node *node)
+{
+	return check_functions_in_node(node, function_may_fail, NULL);
 }
 
 /* Leaving its arguments aside */
@@ -103,13 +146,18 @@ node_may_fail(Node *node, Scope *scope)
 	switch (nodeTag(node))
 	{
 		case T_Aggref:
+			return !is_min_or_max(((Aggref *) node)->aggfnoid) && calls_may_fail(node);
 		case T_DistinctExpr:
-		case T_FuncExpr:
 		case T_NullIfExpr:
 		case T_OpExpr:
-		case T_RowCompareExpr:
+			return !is_builtin_test(((OpExpr *) node)->opno, ((OpExpr *) node)->args, scope) && calls_may_fail(node);
 		case T_ScalarArrayOpExpr:
-			return !is_builtin_test(node, scope) && check_functions_in_node(node, function_may_fail, NULL);
+			return !is_builtin_test(((ScalarArrayOpExpr *) node)->opno, ((ScalarArrayOpExpr *) node)->args, scope) && calls_may_fail(node);
+		case T_FuncExpr:
+		case T_RowCompareExpr:
+			return calls_may_fail(node);
+		case T_Param:
+			return scope->is_conditional && is_subquery_result(scope->root, (Param *) node);
 		case T_CoerceViaIO:
 			return exprType(node) != TEXTOID && exprType(node) != VARCHAROID;
 		case T_SubPlan:
@@ -117,7 +165,8 @@ node_may_fail(Node *node, Scope *scope)
 				SubPlan    *subplan = (SubPlan *) node;
 
 				return (subplan->subLinkType != EXISTS_SUBLINK && subplan->subLinkType != ANY_SUBLINK) ||
-					(subplan->args != NIL && level_may_fail(list_nth(scope->root->glob->subroots, subplan->plan_id - 1), true));
+					((subplan->args != NIL || scope->is_conditional) &&
+					 level_may_fail(list_nth(scope->root->glob->subroots, subplan->plan_id - 1), true));
 			}
 		case T_AlternativeSubPlan:
 		case T_BooleanTest:
@@ -125,17 +174,18 @@ node_may_fail(Node *node, Scope *scope)
 		case T_CaseExpr:
 		case T_CaseTestExpr:
 		case T_CoalesceExpr:
+		case T_Const:
 		case T_FieldSelect:
 		case T_FromExpr:
 		case T_JoinExpr:
 		case T_List:
 		case T_MinMaxExpr:
 		case T_NullTest:
-		case T_Param:
 		case T_PlaceHolderVar:
 		case T_RangeTblFunction:
 		case T_RelabelType:
 		case T_RowExpr:
+		case T_SQLValueFunction:
 		case T_TargetEntry:
 		case T_Var:
 			return false;
@@ -144,15 +194,32 @@ node_may_fail(Node *node, Scope *scope)
 	}
 }
 
-/* What does not depend on the rows comes out the same in both plans */
+/* Its operand and its pattern are all that it computes, unlike a search that is spelt with slices or positions */
+static bool
+is_direct_search(Node *node, const Predicate *predicate)
+{
+	List	   *args = IsA(node, OpExpr) ? ((OpExpr *) node)->args :
+		IsA(node, FuncExpr) ? ((FuncExpr *) node)->args : ((ScalarArrayOpExpr *) node)->args;
+
+	return list_length(args) == 2 && linitial(args) == predicate->operand && lsecond(args) == predicate->pattern;
+}
+
+/* What is computed for every row, and depends on none, fails in both plans or in neither */
 static bool
 may_fail(Node *node, Scope *scope)
 {
-	if (!depends_on_rows(node, scope))
+	Scope		within = *scope;
+	Predicate	predicate;
+
+	if (node == NULL || (!scope->is_conditional && !depends_on_rows(node, scope)))
 		return false;
-	if (!node_may_fail(node, scope) && !expression_tree_walker(node, may_fail, scope))
-		return false;
-	return !(IsA(node, OpExpr) || IsA(node, ScalarArrayOpExpr)) || !is_carded_search(scope->root, node);
+
+	/* The conditions that must all hold come as a list, so any AND here lies within something else */
+	within.is_conditional |= IsA(node, BoolExpr) || IsA(node, CaseExpr) || IsA(node, CoalesceExpr) || IsA(node, RowCompareExpr) || IsA(node, Aggref);
+	if ((IsA(node, OpExpr) || IsA(node, ScalarArrayOpExpr) || IsA(node, FuncExpr)) && recognize_predicate(node, &predicate) &&
+		predicate.syntax != SYNTAX_EQUAL && is_direct_search(node, &predicate))
+		return search_may_fail(&predicate, scope);
+	return node_may_fail(node, scope) || expression_tree_walker(node, may_fail, &within);
 }
 
 bool
@@ -163,7 +230,7 @@ cannot_fail(PlannerInfo *root, Node *expression)
 	return !may_fail(expression, &scope);
 }
 
-/* Row-level policies are left out, since they are written to be tested on any row */
+/* A CTE may fail, or never end. Row-level policies are left out, since they are written to be tested on any row. */
 static bool
 conditions_may_fail(PlannerInfo *root, bool params_vary)
 {
@@ -178,7 +245,8 @@ conditions_may_fail(PlannerInfo *root, bool params_vary)
 
 		if (rel == NULL)
 			continue;
-		if (may_fail((Node *) rte->functions, &scope) || may_fail((Node *) rte->values_lists, &scope) || rte->tablefunc != NULL ||
+		if (may_fail((Node *) rte->functions, &scope) || may_fail((Node *) rte->values_lists, &scope) ||
+			rte->tablefunc != NULL || rte->rtekind == RTE_CTE ||
 			(rel->subroot != NULL && level_may_fail(rel->subroot, params_vary || rel->subplan_params != NIL)))
 			return true;
 	}
@@ -231,7 +299,7 @@ scans_repeat(PlannerInfo *root)
 
 		if (rel == NULL)
 			continue;
-		if (rte->relkind == RELKIND_FOREIGN_TABLE || rte->tablesample != NULL || rte->self_reference ||
+		if (rte->relkind == RELKIND_FOREIGN_TABLE || rte->tablesample != NULL ||
 			(rel->subroot != NULL && (is_planned_once(rel->subroot) || !scans_repeat(rel->subroot))))
 			return false;
 

@@ -37,57 +37,63 @@ cheapest_path(List *paths, double fraction)
 }
 
 static Path *
-sort_path(PlannerInfo *root, RelOptInfo *rel, Path *input, PathTarget *target)
+project(PlannerInfo *root, Path *path, PathTarget *target)
 {
-	Path	   *projected = (Path *) create_projection_path(root, input->parent, input, target);
+	return (Path *) create_projection_path(root, path->parent, path, target);
+}
 
-	return (Path *) create_sort_path(root, rel, projected, root->sort_pathkeys, root->limit_tuples);
+/* The same plan, but giving only `inputs`. NULL if it cannot be kept from computing its outputs. */
+static Path *
+without_outputs(PlannerInfo *root, Path *path, PathTarget *inputs)
+{
+	Path	   *input;
+
+	if (IsA(path, ProjectionPath))
+		return without_outputs(root, ((ProjectionPath *) path)->subpath, inputs);
+	if (IsA(path, SortPath) || IsA(path, IncrementalSortPath))
+	{
+		if ((input = without_outputs(root, ((SortPath *) path)->subpath, inputs)) == NULL)
+			return NULL;
+		return IsA(path, SortPath) ? (Path *) create_sort_path(root, path->parent, input, path->pathkeys, root->limit_tuples) :
+			(Path *) create_incremental_sort_path(root, path->parent, input, path->pathkeys,
+												  ((IncrementalSortPath *) path)->nPresortedCols, root->limit_tuples);
+	}
+
+	/* These take the new target in place of their own */
+	if (path->pathtype == T_SeqScan || IsA(path, IndexPath) || IsA(path, BitmapHeapPath) || IsA(path, NestPath) ||
+		IsA(path, MergePath) || IsA(path, HashPath) || cannot_fail(root, (Node *) path->pathtarget->exprs))
+		return project(root, path, inputs);
+	return NULL;
 }
 
 /*
- * A plan that sorts computes the outputs of every match, and a walk only those
- * of the page. So outputs that may fail move above the sort. NULL if they cannot.
+ * A sort computes the outputs of every match, and a walk that is held back those
+ * of rows that its reader may never ask for. So outputs that may fail are left
+ * to a node above both plans, which then give their columns and sort keys.
  */
-static Path *
-with_safe_outputs(PlannerInfo *root, Path *fallback)
+static bool
+postpone_outputs(PlannerInfo *root, PagePlans *page)
 {
 	Query	   *query = root->parse;
-	PathTarget *outputs = fallback->pathtarget;
+	PathTarget *outputs = page->fallback->pathtarget;
 	PathTarget *inputs = create_empty_pathtarget();
-	Path	   *sort = IsA(fallback, ProjectionPath) ? ((ProjectionPath *) fallback)->subpath : fallback;
-	Path	   *scan = IsA(sort, SortPath) ? ((SortPath *) sort)->subpath : NULL;
 	ListCell   *lc;
 
-	if (cannot_fail(root, (Node *) outputs->exprs))
-		return fallback;
-	if (query->sortClause == NIL || query->hasAggs || query->groupClause != NIL || query->distinctClause != NIL || root->hasHavingQual)
-		return NULL;
-	if (cannot_fail(root, (Node *) root->upper_targets[UPPERREL_WINDOW]->exprs))
-		return fallback;
-	if (scan == NULL || !IsA(scan, ProjectionPath))
-		return NULL;
+	if (query->sortClause == NIL || query->limitOption == LIMIT_OPTION_WITH_TIES || query->hasAggs ||
+		query->groupClause != NIL || query->distinctClause != NIL || root->hasHavingQual)
+		return false;
 
 	foreach(lc, outputs->exprs)
 		if (get_pathtarget_sortgroupref(outputs, foreach_current_index(lc)) != 0)
 			add_column_to_pathtarget(inputs, lfirst(lc), outputs->sortgrouprefs[foreach_current_index(lc)]);
 	add_new_columns_to_pathtarget(inputs, pull_var_clause((Node *) outputs->exprs, PVC_INCLUDE_PLACEHOLDERS));
-	scan = ((ProjectionPath *) scan)->subpath;
-	if (!cannot_fail(root, (Node *) inputs->exprs) || !cannot_fail(root, (Node *) scan->pathtarget->exprs))
-		return NULL;
+	if (!cannot_fail(root, (Node *) inputs->exprs))
+		return false;
 
-	sort = sort_path(root, sort->parent, scan, set_pathtarget_cost_width(root, inputs));
-	return (Path *) create_projection_path(root, sort->parent, sort, outputs);
-}
-
-static Choice
-plan_page(PlannerInfo *root, PagePlans *page, List *paths, Path *planned)
-{
-	Choice		choice = choose_plan(root, page, paths, planned);
-
-	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root))
-		return CHOICE_AS_PLANNED;
-	page->fallback = with_safe_outputs(root, page->fallback);
-	return page->fallback == NULL ? CHOICE_AS_PLANNED : choice;
+	set_pathtarget_cost_width(root, inputs);
+	page->walk = without_outputs(root, page->walk, inputs);
+	page->fallback = without_outputs(root, page->fallback, inputs);
+	return page->walk != NULL && page->fallback != NULL;
 }
 
 static Path *
@@ -108,26 +114,33 @@ limit_path(PlannerInfo *root, RelOptInfo *rel, Path *path, const FinalPathExtraD
 static pg_noinline void
 budget_page(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, const FinalPathExtraData *limit)
 {
-	PagePlans	page = {.fallback = cheapest_path(input->pathlist, 1)};
+	/* With no LIMIT on top, the input's own paths have competed again, and the losers are freed */
+	List	   *paths = limit->limit_needed ? input->pathlist : final->pathlist;
+	PagePlans	page = {.fallback = cheapest_path(paths, 1)};
+	PathTarget *outputs = page.fallback->pathtarget;
 	double		wanted = root->tuple_fraction;
 	double		held = limit->count_est != 0 ? limit->count_est : wanted;
+	bool		may_fail;
 	Choice		choice;
 	Path	   *path;
 
-	if ((limit->count_est == 0 && wanted < 1) || held * page.fallback->pathtarget->width > work_mem * 1024.0 ||
+	if ((limit->count_est == 0 && wanted < 1) || held * outputs->width > work_mem * 1024.0 ||
 		(page.patterns = find_patterns(root)) == PATTERNS_NONE || may_be_cursor(root))
 		return;
 
 	page.fraction = wanted < 1 ? wanted : Min(wanted / page.fallback->rows, 1);
-	choice = plan_page(root, &page, input->pathlist, cheapest_path(input->pathlist, page.fraction));
-	if (choice == CHOICE_AS_PLANNED)
+	choice = choose_plan(root, &page, paths, cheapest_path(paths, page.fraction));
+	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root))
+		return;
+	may_fail = !cannot_fail(root, (Node *) outputs->exprs);
+	if (may_fail && !postpone_outputs(root, &page))
 		return;
 
 	path = limit_path(root, final, choice == CHOICE_WALK ? page.walk : page.fallback, limit);
 	if (choice == CHOICE_BUDGET)
 		path = create_budget_path(final, limit_path(root, final, page.walk, limit), path, page.budget,
 								  limit->count_est != 0 ? INFINITY : wanted);
-	final->pathlist = list_make1(path);
+	final->pathlist = list_make1(may_fail ? (Path *) create_projection_path(root, final, path, outputs) : path);
 }
 
 /* The planner makes min() and max() the first row of a walk, and never tries to sort for it */
@@ -139,6 +152,7 @@ budget_min_or_max(MinMaxAggInfo *aggregate)
 	FinalPathExtraData first_row = {.limit_needed = true,.count_est = 1};
 	PagePlans	page = {.patterns = find_patterns(root),.fraction = 1 / Max(scanned->rows, 1)};
 	RelOptInfo *final;
+	Path	   *matches;
 	Choice		choice;
 
 	if (page.patterns == PATTERNS_NONE || pathkeys_contained_in(root->sort_pathkeys, scanned->cheapest_total_path->pathkeys))
@@ -146,11 +160,10 @@ budget_min_or_max(MinMaxAggInfo *aggregate)
 
 	final = fetch_upper_rel(root, UPPERREL_FINAL, NULL);
 	final->consider_parallel = scanned->consider_parallel;
-	page.fallback = sort_path(root, final, scanned->cheapest_total_path, create_pathtarget(root, root->processed_tlist));
-	if (!cannot_fail(root, (Node *) aggregate->target))
-		return;
-	choice = plan_page(root, &page, list_make1(aggregate->path), aggregate->path);
-	if (choice == CHOICE_AS_PLANNED)
+	matches = project(root, scanned->cheapest_total_path, create_pathtarget(root, root->processed_tlist));
+	page.fallback = (Path *) create_sort_path(root, final, matches, root->sort_pathkeys, 1);
+	choice = choose_plan(root, &page, list_make1(aggregate->path), aggregate->path);
+	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root) || !cannot_fail(root, (Node *) aggregate->target))
 		return;
 
 	/* The subplan's place in a parallel plan was settled by the walk */
