@@ -1,6 +1,6 @@
 """Times job_queries/ under stock PostgreSQL, SSCard and true counts, in a private server.
 
-python -m benchmarks.search_queries [--docs]
+python -m benchmarks.search_queries [--cpu] [--docs]
 """
 
 import argparse
@@ -9,6 +9,7 @@ import random
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import fmean, median
@@ -16,6 +17,7 @@ from typing import NamedTuple
 
 from benchmarks import markdown
 from benchmarks.columns import SHARED_DATA
+from benchmarks.forge.timing import Stopwatch as CpuClock
 from benchmarks.server import sandbox
 from sscard.admin.connection import Connection, connect
 from sscard.cli.arguments import positive_int
@@ -38,7 +40,7 @@ from sscard.job.session import (
     connect_read_only,
 )
 from sscard.job.shapes import expand_shapes
-from sscard.job.timing import plan, time_query
+from sscard.job.timing import Plan, plan, time_query
 
 ROOT = Path(__file__).resolve().parents[1]
 WORKLOAD = ROOT / "job_queries"
@@ -65,8 +67,11 @@ class Cell(NamedTuple):
 class Stopwatch:
     """Times a query's modes. Planning is timed each time, but each distinct plan is run once."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, cpu: bool) -> None:
         self._connection = connection
+        self._clock = CpuClock(connection, {}) if cpu else None
+        if cpu:
+            connection.execute("SET max_parallel_workers_per_gather = 0")
         self._runs: dict[tuple[str, str], list[float]] = {}
         self._order = random.Random(0)
 
@@ -82,16 +87,26 @@ class Stopwatch:
         for _, (shape, mode) in product(range(_RUNS), turns):
             runs = self._runs.setdefault((query, shape), [])
             if not runs or min(runs) < _REPEAT_BELOW_MS:
-                timing = time_query(self._connection, query, mode)
-                runs.append(timing.execution_ms if timing else _TIMEOUT_SECONDS * 1000)
+                runs.append(self._execution_ms(query, mode))
         for name, first in plans.items():
-            planning = min(
-                first.planning_ms, plan(self._connection, query, modes[name]).planning_ms
-            )
+            planning = self._planning_ms(query, modes[name], first)
             yield name, first.shape, planning + median(self._runs[query, first.shape])
 
+    def _planning_ms(self, query: str, mode: Mode, first: Plan) -> float:
+        if self._clock:
+            return self._clock.run(f"EXPLAIN {query}", mode)
+        return min(first.planning_ms, plan(self._connection, query, mode).planning_ms)
 
-def measure(dsn: str, data: Path, terms: int, samples: int, report: Report) -> list[Cell]:
+    def _execution_ms(self, query: str, mode: Mode) -> float:
+        if self._clock:
+            return max(self._clock.run(query, mode) - self._clock.run(f"EXPLAIN {query}", mode), 0)
+        timing = time_query(self._connection, query, mode)
+        return timing.execution_ms if timing else _TIMEOUT_SECONDS * 1000
+
+
+def measure(
+    dsn: str, data: Path, terms: int, samples: int, report: Report, cpu: bool = False
+) -> list[Cell]:
     load(dsn, str(data), None, report)
     with connect(dsn) as admin, connect_read_only(dsn, _TIMEOUT_SECONDS) as reader:
         for table in TABLES:
@@ -103,22 +118,26 @@ def measure(dsn: str, data: Path, terms: int, samples: int, report: Report) -> l
 
         # The indexes come first, since they make the true counts quick.
         admin.execute((WORKLOAD / "indexes" / "trigram.sql").read_text())
-        truth = TrueCounts(reader)
-        cells = list(_measure_samples(admin, reader, TRIGRAM, samples, queries, truth, report))
+        truth, stopwatch = TrueCounts(reader), partial(Stopwatch, reader, cpu)
+        cells = list(
+            _measure_samples(admin, reader, stopwatch(), TRIGRAM, samples, queries, truth, report)
+        )
         admin.execute("DROP EXTENSION pg_trgm CASCADE")
-        return cells + list(_measure_samples(admin, reader, PLAIN, samples, queries, truth, report))
+        return cells + list(
+            _measure_samples(admin, reader, stopwatch(), PLAIN, samples, queries, truth, report)
+        )
 
 
 def _measure_samples(
     admin: Connection,
     reader: Connection,
+    stopwatch: Stopwatch,
     indexes: str,
     samples: int,
     queries: list[Query],
     truth: TrueCounts,
     report: Report,
 ) -> Iterator[Cell]:
-    stopwatch = Stopwatch(reader)
     admin.execute("CHECKPOINT")
     for sample in range(samples):
         admin.execute("ANALYZE")
@@ -201,6 +220,7 @@ def main() -> int:
     parser.add_argument("--data", type=Path, default=SHARED_DATA / "imdb.tgz", help="JOB's CSVs")
     parser.add_argument("--terms", type=positive_int, default=25, help="terms a shape")
     parser.add_argument("--samples", type=positive_int, default=3, help="ANALYZE samples")
+    parser.add_argument("--cpu", action="store_true", help="CPU time, without parallel workers")
     parser.add_argument("--out", type=Path, help="a JSON file for every measurement")
     parser.add_argument("--docs", action="store_true", help="rewrite the tables of docs/job.md")
     args = parser.parse_args()
@@ -209,7 +229,7 @@ def main() -> int:
 
 def _run(args: argparse.Namespace) -> None:
     with sandbox() as dsn, progress() as report:
-        cells = measure(dsn, args.data, args.terms, args.samples, report)
+        cells = measure(dsn, args.data, args.terms, args.samples, report, args.cpu)
     if args.out:
         args.out.write_text(json.dumps([cell._asdict() for cell in cells]))
     for name, table in (("totals", totals_table(cells)), ("shapes", shapes_table(cells))):
