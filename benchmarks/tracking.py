@@ -8,6 +8,7 @@ import random
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import median
 
 import psycopg
 
@@ -19,15 +20,15 @@ from benchmarks.server import Connection, sandbox
 HEADER = (
     "Column",
     "q-error after a fifth changes",
-    "Refresh of 1% / rebuild",
+    "Refresh of 1%, s",
     "Rebuild, s",
-    "INSERT … SELECT",
-    "COPY",
-    "Single rows",
+    "INSERT … SELECT ÷ untracked",
+    "COPY ÷ untracked",
+    "Single rows ÷ untracked",
 )
 
 RUNS = 3
-WRITE_RUNS = 15
+WRITE_RUNS = 9
 SINGLE_ROWS = 2000
 PATTERNS = 500
 
@@ -44,7 +45,7 @@ def measure(db: Connection, column: Column) -> list[Cell]:
     refresh, rebuild = refresh_and_rebuild_seconds(db, len(rows))
     slowdowns = write_slowdowns(db, rows)
     db.execute("DROP TABLE source, tracked, untracked")
-    return [column.name, error, refresh / rebuild, rebuild, *slowdowns]
+    return [column.name, error, refresh, rebuild, *slowdowns]
 
 
 def error_after_changes(db: Connection, column: Column) -> float:
@@ -146,10 +147,13 @@ def main() -> None:
         db.execute("CREATE EXTENSION IF NOT EXISTS sscard CASCADE")
         # Waiting for the disk would hide the cost of tracking.
         db.execute("SET synchronous_commit = off; SET max_parallel_workers_per_gather = 0")
-        report = table(HEADER, [measure(db, column) for column in columns])
-    print(report)
+        db.execute("SET sscard.auto_refresh = off")
+        rows = [measure(db, column) for column in columns]
+    print(table(HEADER, rows))
     if arguments.page:
-        rewrite_block(arguments.page, "tracking", report)
+        figures = [[float(str(row[at])) for row in rows] for at in range(1, len(HEADER))]
+        summary = [[name, median(each), max(each)] for name, each in zip(HEADER[1:], figures, strict=True)]
+        rewrite_block(arguments.page, "tracking", table(("", "Median", "Worst"), summary))
 
 
 if __name__ == "__main__":

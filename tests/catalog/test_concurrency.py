@@ -165,3 +165,16 @@ def test_a_drop_fails_no_new_connection(server, db, dsn):
         db.execute("SELECT sscard._define('t', name, '') FROM unnest('{a, b, c}'::text[]) name")
         db.execute("CALL sscard.drop('t')")
     assert done[0].stderr == ""
+
+
+def test_a_writer_commits_while_maintenance_waits_for_the_store(db, dsn):
+    make_table(db)
+    analyze(db, options="track => true")
+    with connect(dsn) as writer:
+        writer.execute("BEGIN")
+        fill(writer, rows=9000)
+        with running(dsn, "ALTER MATERIALIZED VIEW sscard._store OWNER TO CURRENT_USER") as alter:
+            wait_until_blocked(db, alter)
+            writer.execute("COMMIT")
+            alter.result(30)
+    assert stats(db).changed_rows == 9000

@@ -129,3 +129,12 @@ def test_one_failing_card_does_not_starve_the_others(db):
     assert "division by zero" in messages[0]
     assert stats(db, "a").rows == 700
     assert_card_is_true(db, "b")
+
+
+def test_a_load_is_not_taken_for_late_reports_that_a_reset_has_lost(db):
+    make_table(db, rows=7000)
+    report_counters(db)
+    db.execute("SELECT pg_stat_reset()")
+    analyze(db)
+    fill(db, rows=7000, words=["zebra"])
+    assert stats(db).staleness > 0.9

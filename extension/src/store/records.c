@@ -21,6 +21,7 @@
 #include "utils/snapmgr.h"
 #include "utils/uuid.h"
 
+#include "store/compat.h"
 #include "store/records.h"
 
 /* One piece fills a page */
@@ -79,6 +80,12 @@ RecordScan *
 begin_key_scan(Oid table, Oid index, LOCKMODE mode, Snapshot snapshot, ScanKey keys, int count)
 {
 	RecordScan *scan = palloc0(sizeof(RecordScan));
+	LOCKTAG		tag;
+
+	/* A writer must not fail for the sake of someone who is queued behind it */
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, index);
+	if (holds_lock(&tag, RowExclusiveLock))
+		mode = RowExclusiveLock;
 
 	lock_relation(table, mode);
 	scan->table = table_open(table, NoLock);

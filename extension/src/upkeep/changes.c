@@ -8,6 +8,7 @@
 #include <math.h>
 
 #include "access/xlog.h"
+#include "storage/bufmgr.h"
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
@@ -43,8 +44,21 @@ card_rows(const Card *card)
 	return Max(card->images[FOLD_NONE].rows, 1);
 }
 
+/* Other sessions report their writes up to ten seconds late, or after a reset never. Reports add no pages. */
+static double
+without_late_writes(const Card *card, Relation table, double writes)
+{
+	const Head *head = &card->head;
+	double		growth;
+
+	if (head->late_writes == 0 || writes < head->late_writes)
+		return writes;
+	growth = card_rows(card) * ((double) RelationGetNumberOfBlocks(table) - head->seen.pages - 1) / Max(head->seen.pages, 1);
+	return fmax(writes - head->late_writes, fmin(writes, floor(growth)));
+}
+
 static Changes
-count_changes(const Card *card)
+count_changes(const Card *card, Relation table)
 {
 	const Head *head = &card->head;
 	Changes		changes = {read_counters(card->relid)};
@@ -54,8 +68,7 @@ count_changes(const Card *card)
 	if (!changes.counted)
 		return changes;
 
-	/* Other sessions report their writes up to ten seconds late */
-	changes.added = writes >= head->late_writes ? writes - head->late_writes : writes;
+	changes.added = without_late_writes(card, table, writes);
 	changes.most_added = changes.added;
 	changes.removed = Max(changes.now.deletes - head->seen.deletes, 0);
 	changes.rows = changes.added + changes.removed;
@@ -120,7 +133,7 @@ is_unchecked(const Card *card, const Changes *changes)
 Changes
 measure_changes(Card *card, Relation table)
 {
-	Changes		changes = count_changes(card);
+	Changes		changes = count_changes(card, table);
 	LogSummary	log = summarize_log(card, true);
 	RowCheck	check = {0};
 
@@ -229,7 +242,7 @@ is_due(const Card *card, const Changes *changes)
 Changes
 estimate_changes(Card *card, Relation table)
 {
-	Changes		changes = count_changes(card);
+	Changes		changes = count_changes(card, table);
 
 	if (card->tracked)
 		consult_log(card, table, &changes);

@@ -60,6 +60,9 @@ lock_briefly(const LOCKTAG *tag, LOCKMODE mode)
 	set_for_now("deadlock_timeout", is_refresh_worker ? "1000" : "25");
 	LockAcquire(tag, mode, false, false);
 	AtEOXact_GUC(true, level);
+
+	/* The timeout may have struck just as the lock came, and must not hit a later step */
+	CHECK_FOR_INTERRUPTS();
 }
 
 void
