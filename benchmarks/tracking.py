@@ -152,7 +152,9 @@ def main() -> None:
     print(table(HEADER, rows))
     if arguments.page:
         figures = [[float(str(row[at])) for row in rows] for at in range(1, len(HEADER))]
-        summary = [[name, median(each), max(each)] for name, each in zip(HEADER[1:], figures, strict=True)]
+        summary = [
+            [name, median(each), max(each)] for name, each in zip(HEADER[1:], figures, strict=True)
+        ]
         rewrite_block(arguments.page, "tracking", table(("", "Median", "Worst"), summary))
 
 

@@ -18,7 +18,8 @@ CREATE FUNCTION sscard._states(relation regclass, wait boolean)
                    unchecked boolean, backing_off boolean)
     AS 'MODULE_PATHNAME', 'sscard_states' LANGUAGE c STRICT ROWS 2;
 
-CREATE FUNCTION sscard._may_inherit(card text, relation regclass) RETURNS boolean
+CREATE FUNCTION sscard._may_inherit(
+    card text, relation regclass, OUT expression boolean, OUT allow_rls boolean)
     AS 'MODULE_PATHNAME', 'sscard_may_inherit' LANGUAGE c STRICT;
 
 CREATE FUNCTION sscard._define(

@@ -37,6 +37,13 @@ BEGIN
     END LOOP;
 
     IF NOT _sscard_load(false) THEN
+        -- As the library would: DROP EXTENSION then needs no CASCADE.
+        UPDATE pg_depend d SET deptype = 'a'
+        FROM pg_event_trigger_ddl_commands() command, pg_statistic_ext s
+        WHERE command.objid IN (s.oid, stxrelid) AND d.classid = s.tableoid AND d.objid = s.oid
+          AND deptype = 'n' AND stxnamespace = 'sscard'::regnamespace
+          AND refobjid IN (stxnamespace, 'sscard.marker'::regproc);
+
         PERFORM sscard._mark_unlogged()
         FROM pg_event_trigger_ddl_commands() JOIN pg_trigger ON tgrelid = objid
         WHERE tgfoid = 'sscard._note_unlogged()'::regprocedure AND tgenabled <> 'A';
@@ -94,7 +101,7 @@ CREATE EVENT TRIGGER sscard_after_1_ddl ON ddl_command_end
                  'CREATE TRIGGER', 'REFRESH MATERIALIZED VIEW')
     EXECUTE FUNCTION sscard._on_ddl();
 CREATE EVENT TRIGGER sscard_after_2_alter ON ddl_command_end
-    WHEN TAG IN ('ALTER MATERIALIZED VIEW', 'ALTER STATISTICS', 'ALTER TABLE')
+    WHEN TAG IN ('ALTER MATERIALIZED VIEW', 'ALTER STATISTICS', 'ALTER TABLE', 'CREATE STATISTICS')
     EXECUTE FUNCTION sscard._after_alter();
 CREATE EVENT TRIGGER sscard_after_create ON ddl_command_end
     WHEN TAG IN ('CREATE TABLE', 'CREATE FOREIGN TABLE', 'CREATE SCHEMA')

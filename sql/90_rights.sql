@@ -1,3 +1,20 @@
+-- Whoever runs this may cease to be a superuser. The role that initdb made never does.
+DO $$
+DECLARE
+    object text;
+BEGIN
+    FOR object IN
+        VALUES ('SCHEMA sscard'), ('MATERIALIZED VIEW sscard._store'),
+               ('SEQUENCE sscard._unlogged_writes'), ('FUNCTION pg_catalog._sscard_installed')
+        UNION ALL
+        SELECT 'FUNCTION ' || oid::regprocedure FROM pg_proc
+        WHERE pronamespace = 'sscard'::regnamespace AND prosecdef
+    LOOP
+        EXECUTE format('ALTER %s OWNER TO %s', object, 10::regrole);
+    END LOOP;
+END
+$$;
+
 -- Default privileges must change nothing, so take back whatever they gave, and grant anew.
 DO $$
 DECLARE

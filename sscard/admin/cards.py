@@ -117,7 +117,8 @@ def list_missing(conn: Connection, targets: Sequence[Target] = ()) -> list[Missi
             own = list_markers(session, table.relid, table.name) if table.marked_ancestors else []
             for marker in lacking(session, table, own):
                 [(allowed,)] = conn.execute(
-                    "SELECT sscard._may_inherit(%s, %s::oid)", [marker.card, table.relid]
+                    "SELECT expression FROM sscard._may_inherit(%s, %s::oid)",
+                    [marker.card, table.relid],
                 )
                 reason = (
                     "it has yet to be built"

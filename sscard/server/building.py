@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sscard.card.options import DEFAULT_MAX_SIZE
-from sscard.server.images import FOLDS, Images, describe
+from sscard.card.options import DEFAULT_MAX_SIZE, UNLIMITED
+from sscard.server.images import FOLDS, Images, describe, most_whole_text
 from sscard.server.options import CardOptions
 from sscard.server.session import (
     Refusal,
@@ -24,12 +24,10 @@ from sscard.server.session import (
 from sscard.server.spool import Spool, read_frames
 from sscard.server.targets import Marker, Table, find_marker
 
-# Past this, the server sends a sample, as the library would take one.
-MAX_TEXT_BYTES = 512 << 20
-
 # In the order in which sscard._save takes them.
 _FIGURES = "rows nulls max_size mean_length epsilon sample_fraction exact has_places"
-_UNDEFINED_NAMES = ("42883", "42P01", "42704", "3F000")
+_UNDEFINED_TABLE = "42P01"
+_UNDEFINED_NAMES = ("42883", _UNDEFINED_TABLE, "42704", "3F000")
 _TIDY_ATTEMPTS = 3
 
 
@@ -96,10 +94,12 @@ class Build:
 
     def _text_limits(self) -> tuple[int, int]:
         """The builder thins a sample until its card is exact, unless a rank error was asked for."""
-        sample = MAX_TEXT_BYTES // 2
-        if self.options.epsilon is None and self.options.preset is None:
-            sample = min(sample, (self.options.max_size or DEFAULT_MAX_SIZE) * 3 // 2)
-        return MAX_TEXT_BYTES, sample
+        if self.options.epsilon is not None or self.options.preset is not None:
+            most = most_whole_text(UNLIMITED)
+            return most, most // 2
+        max_size = self.options.max_size or DEFAULT_MAX_SIZE
+        most = most_whole_text(max_size)
+        return most, min(max_size * 3 // 2, most // 2)
 
     def _save(self, card: str, spool: Spool, images: Images) -> None:
         described = describe(images)
@@ -186,6 +186,8 @@ def tidy(session: Session, table: Table) -> bool:
                 session.call("sscard._tidy", table.relid)
             return True
         except Exception as error:
+            if sqlstate_of(error) == _UNDEFINED_TABLE:
+                return True
             if not is_busy(error):
                 raise
     return False

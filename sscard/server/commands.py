@@ -106,7 +106,7 @@ def _try_refresh(session: Backend, chore: Chore, threshold: float) -> bool:
         if sqlstate_of(error) == QUERY_CANCELED:
             raise
         _, message, hint = describe_failure(error)
-        plpy.warning(f"could not refresh {chore}: {message}", hint=hint or None)
+        plpy.warning(f"could not refresh {chore}: {message}", **({"hint": hint} if hint else {}))
         session.commit()
         return False
     return True

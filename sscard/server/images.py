@@ -37,6 +37,11 @@ _MOST_SQUEEZED = 16
 _WHOLE_BYTES = 128 << 20
 
 
+def most_whole_text(max_size: int) -> int:
+    """Past this many bytes, a card is built from a sample."""
+    return min(max(_MOST_SQUEEZED * max_size, _WHOLE_BYTES), limits.MAX_TEXT_BYTES)
+
+
 def build_images(spool: Spool, options: Options) -> Images:
     """Build the images from the frames of a scan."""
     given = {name: options.get(name) for name in _LIBRARY_OPTIONS}
@@ -106,8 +111,7 @@ class _Scan:
         counts = read_values(spool, "rows"), read_values(spool, "nulls")
         for total, nulls in zip(*counts, strict=True):
             self.rows, self.nulls = int(total or 0), int(nulls or 0)
-        whole = min(max(_MOST_SQUEEZED * options.max_size, _WHOLE_BYTES), limits.MAX_TEXT_BYTES)
-        sampled = self.rows - self.nulls > texts or self.size > whole
+        sampled = self.rows - self.nulls > texts or self.size > most_whole_text(options.max_size)
         most = limits.sample_size(options, self.size, texts) if sampled else self.size
         self._share = most / self.size if most < self.size else 1
         if self._share < 1:

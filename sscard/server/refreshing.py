@@ -13,7 +13,6 @@ from sscard.server.session import (
     message_of,
     patiently,
     sqlstate_of,
-    value_of,
 )
 from sscard.server.targets import Marker, Table, find_marker, lacking, list_markers
 
@@ -49,8 +48,12 @@ def list_chores(session: Session, table: Table) -> Iterator[Chore]:
         if marker.card in states:
             yield Chore(table, marker, states[marker.card])
     for marker in lacking(session, table, markers):
-        if value_of(session, "sscard._may_inherit", marker.card, table.relid):
-            yield Chore(table, marker, None)
+        [allowed] = session.call("sscard._may_inherit", marker.card, table.relid)
+        options = (
+            marker.options if allowed["allow_rls"] else replace(marker.options, allow_rls=None)
+        )
+        if allowed["expression"]:
+            yield Chore(table, replace(marker, options=options), None)
 
 
 def refresh_card(session: Session, chore: Chore, threshold: float, notify: Notify) -> None:

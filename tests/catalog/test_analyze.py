@@ -231,7 +231,7 @@ def test_calls_take_part_in_a_transaction_block(db, track):
 def test_past_a_limit_of_text_the_server_sends_a_sample(db, monkeypatch, max_text, sampled):
     make_table(db, rows=7000)
     db.execute("UPDATE t SET name = NULL WHERE id <= 70")
-    monkeypatch.setattr(building, "MAX_TEXT_BYTES", max_text)
+    monkeypatch.setattr(building, "most_whole_text", lambda max_size: max_text)
     [table] = own_tables(Client(db), "t")
     building.analyze_card(Client(db), table, "name", CardOptions(), table)
 

@@ -178,3 +178,25 @@ def test_a_writer_commits_while_maintenance_waits_for_the_store(db, dsn):
             writer.execute("COMMIT")
             alter.result(30)
     assert stats(db).changed_rows == 9000
+
+
+def test_a_card_built_again_has_what_was_written_while_it_was_dropped(db, dsn):
+    make_table(db)
+    analyze(db, options="track => true")
+    with connect(dsn) as writer:
+        writer.execute("BEGIN; SELECT FROM t")
+        db.execute("CALL sscard.drop('t')")
+        fill(writer, rows=9, words=["zebra"])
+        with running(dsn, "CALL sscard.analyze('t', track => true)") as build:
+            wait_until_it_has_tried(db, build)
+            writer.execute("COMMIT")
+            build.result(30)
+    assert_card_is_true(db)
+
+
+def test_a_running_build_keeps_no_lock_on_the_store(db, dsn):
+    make_table(db)
+    make_turnstile(db)
+    with held_at_turnstile(db, dsn, "CALL sscard.analyze('t', 'turnstile(name)')"):
+        db.execute("SET lock_timeout = '5s'; REINDEX INDEX sscard._store_key")
+    assert_card_is_true(db, "t", "turnstile(name)")

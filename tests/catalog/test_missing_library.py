@@ -59,10 +59,12 @@ def without_library(server, dsn, *, broken=False):
 
 @pytest.mark.parametrize("broken", [False, True])
 def test_statements_work_and_tracking_notes_its_gap(server, db, dsn, broken):
-    db.execute("LOAD 'sscard'")
+    assert stats(db).state == "fresh"
     with without_library(server, dsn, broken=broken) as bare:
         assert one(bare, "SELECT count(*) FROM t WHERE name LIKE '%amber%'") == 100
         bare.execute("ANALYZE t; CREATE TABLE other (n int); ALTER TABLE other ALTER n TYPE bigint")
+        bare.execute("CREATE UNIQUE INDEX ON t (id); CREATE TABLE child (id int REFERENCES t (id))")
+        bare.execute("INSERT INTO child VALUES (1)")
         assert stats(db).state == "fresh"
         bare.execute("UPDATE t SET name = 'zebra' WHERE id < 9")
     assert stats(db).reason == "rows were written while the library was missing"
@@ -110,6 +112,7 @@ def test_a_function_in_a_parallel_query_meets_a_marker(server, dsn):
 def test_the_database_can_be_dumped_and_the_extension_dropped(server, dsn):
     with without_library(server, dsn) as bare:
         assert "sscard.marker" in server.run("pg_dump", "-d", dsn).stdout
+        bare.execute("ALTER TABLE t ALTER name TYPE varchar")
         bare.execute("DROP EXTENSION sscard; INSERT INTO t VALUES (0, 'zebra')")
         assert one(bare, "SELECT count(*) FROM pg_statistic_ext") == 0
         assert one(bare, "SELECT count(*) FROM pg_trigger") == 0

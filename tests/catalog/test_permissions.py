@@ -173,8 +173,9 @@ def test_refresh_takes_no_users_code_to_another_owners_partition(db, new_user):
         CREATE TABLE p (id int, name text) PARTITION BY LIST (id);
         CREATE TABLE own PARTITION OF p FOR VALUES IN (1)""")
     for expression in ("name", "btrim(name)", "theirs(name)"):
-        analyze(first, "p", expression, "fold_case => false")
+        analyze(first, "p", expression, "fold_case => false, allow_rls => true")
     make_table(second, "other", rows=0)
     db.execute("ALTER TABLE p ATTACH PARTITION other DEFAULT")
     db.execute("CALL sscard.refresh()")
     assert [name for table, name in cards(db) if table == "other"] == ["btrim(name)", "name"]
+    assert set(column(db, "SELECT relation::text FROM sscard.stats WHERE allow_rls")) == {"own"}

@@ -35,8 +35,12 @@ def test_a_hot_standby_follows_the_primarys_cards(new_server, db, dsn):
         make_table(db)
         catch_up()
 
+        db.execute("CREATE UNLOGGED TABLE passing AS TABLE t")
+        analyze(db, "passing")
         analyze(db, options=TRACKED)
         catch_up()
+        assert len(cards(replica)) == 2
+        db.execute("DROP TABLE passing")
         assert_planner_is_right(replica)
         with pytest.raises(errors.ReadOnlySqlTransaction, match="from the primary"):
             analyze(replica)
@@ -48,8 +52,11 @@ def test_a_hot_standby_follows_the_primarys_cards(new_server, db, dsn):
         assert stats(replica).state == "fresh"
 
         stock = planned_rows(replica)
-        db.execute("CALL sscard.drop('t')")
-        catch_up()
+        with replica.transaction():
+            rows = one(replica, "SELECT count(*) FROM t")
+            db.execute("CALL sscard.drop('t')")
+            catch_up()
+            assert one(replica, "SELECT count(*) FROM t") == rows
         assert cards(replica) == []
         assert planned_rows(replica) == planned_rows(db) != stock
 

@@ -70,12 +70,13 @@ def test_closing_our_schema_fails_no_statement(db, dsn, new_user):
     owner = new_user()
     make_table(owner)
     analyze(owner, options="track => true")
+    analyze(owner, "t", "btrim(name)")
     db.execute("REVOKE ALL ON ALL ROUTINES IN SCHEMA sscard FROM PUBLIC")
     db.execute("REVOKE ALL ON SCHEMA sscard FROM PUBLIC")
     with connect(dsn, user=owner.info.user) as fresh:
         assert one(fresh, "SELECT count(*) FROM t WHERE name LIKE '%amber%'") == 100
         fresh.execute("DELETE FROM t WHERE id = 7; ALTER TABLE t ALTER name TYPE varchar")
-        assert stats(db).changed_rows == 1
+        assert one(db, "SELECT changed_rows FROM sscard.stats WHERE tracked") == 1
         fresh.execute("DROP TABLE t")
 
 
@@ -113,3 +114,20 @@ def test_no_call_of_any_function_crashes_or_tells_a_stranger_anything(db, new_us
             assert "confidential" not in said
             assert b"confidential".hex() not in said
     assert stats(db) == before
+
+
+def test_the_installer_may_cease_to_be_a_superuser(db, new_database, new_user):
+    name = new_user().info.user
+    dsn = new_database(f"OWNER {name}", extension=False)
+    db.execute(f"ALTER ROLE {name} SUPERUSER")
+    with connect(dsn, user=name) as installer:
+        installer.execute("CREATE EXTENSION sscard CASCADE")
+        make_table(installer)
+        analyze(installer, options="track => true")
+    db.execute(f"ALTER ROLE {name} NOSUPERUSER")
+
+    with connect(dsn, user=name) as owner:
+        owner.execute("DO 'BEGIN PERFORM FROM t; END'; INSERT INTO t VALUES (0, 'amber 7')")
+        owner.execute("CALL sscard.refresh(); ANALYZE t")
+        assert_planner_is_right(owner, condition="name LIKE 'a%r 7'")
+        owner.execute("DROP TABLE t")

@@ -131,10 +131,11 @@ def test_one_failing_card_does_not_starve_the_others(db):
     assert_card_is_true(db, "b")
 
 
-def test_a_load_is_not_taken_for_late_reports_that_a_reset_has_lost(db):
+@pytest.mark.parametrize("change", ["INSERT INTO t TABLE t", "UPDATE t SET name = 'zebra' || id"])
+def test_changes_are_not_taken_for_late_reports_that_a_reset_has_lost(db, change):
     make_table(db, rows=7000)
     report_counters(db)
     db.execute("SELECT pg_stat_reset()")
     analyze(db)
-    fill(db, rows=7000, words=["zebra"])
+    db.execute(change)
     assert stats(db).staleness > 0.9

@@ -48,9 +48,29 @@ before_create_statistics(CreateStatsStmt *statement)
 		strVal(linitial(statement->defnames)) = MemoryContextStrdup(GetMemoryChunkContext(statement), schema);
 }
 
+static bool
+has_unbuilt_card(Oid relid)
+{
+	List	   *markers = read_markers(relid);
+	ListCell   *lc;
+
+	foreach(lc, markers)
+	{
+		Marker	   *marker = lfirst(lc);
+		Stored		stored;
+
+		read_stored(marker->card, &stored);
+		if (!marker->dropped && stored.images[FOLD_NONE].size == 0 && stored.failure.count == 0)
+			return true;
+	}
+	return false;
+}
+
 static void
 perform_restore(void *relid)
 {
+	if (!has_unbuilt_card(*(Oid *) relid))
+		return;
 	SPI_connect();
 	SPI_execute(psprintf("CALL sscard._perform('restore', '{\"relation\": %u}')", *(Oid *) relid), false, 0);
 	SPI_finish();
@@ -143,20 +163,9 @@ static void
 after_refresh(RefreshMatViewStmt *statement)
 {
 	List	   *markers = statement->skipData ? NIL : markers_of(statement->relation);
-	ListCell   *lc;
 
-	foreach(lc, markers)
-	{
-		Marker	   *marker = lfirst(lc);
-		Stored		stored;
-
-		read_stored(marker->card, &stored);
-		if (!marker->dropped && stored.images[FOLD_NONE].size == 0 && stored.failure.count == 0)
-		{
-			build_missing_cards(marker->relid);
-			break;
-		}
-	}
+	if (markers != NIL)
+		build_missing_cards(((Marker *) linitial(markers))->relid);
 }
 
 /* pg_upgrade brings markers along before the event triggers, and no internal trigger. The store's files come later. */

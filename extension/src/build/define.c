@@ -9,7 +9,11 @@
 #include "catalog/pg_statistic_ext.h"
 #include "funcapi.h"
 #include "miscadmin.h"
+#include "replication/walsender.h"
+#include "replication/walsender_private.h"
 #include "storage/lmgr.h"
+#include "storage/proc.h"
+#include "storage/procarray.h"
 #include "utils/builtins.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
@@ -109,6 +113,10 @@ define_card(Oid relid, const char *source, const char *options, bool *changed)
 	else if (marker->dropped || (get_rel_relkind(relid) == RELKIND_PARTITIONED_TABLE && strcmp(marker->options, options) != 0))
 	{
 		claim_briefly(marker->card);
+
+		/* Its triggers log nothing while it is dropped, so wait for those who have written since */
+		if (has_any_trigger(marker))
+			lock_table_briefly(relid, ShareRowExclusiveLock);
 		if ((marker = hold_marker(marker)) == NULL)
 			give_way();
 		settle_marker(marker, options);
@@ -219,9 +227,24 @@ is_untidy(const Marker *marker)
 	return marker->dropped || (!is_old_marker(marker) && !marker_flag(marker, "track", false) && has_any_trigger(marker));
 }
 
+static bool
+feeds_a_standby(void)
+{
+	for (int i = 0; i < max_wal_senders; i++)
+	{
+		PGPROC	   *sender = BackendPidGetProc(WalSndCtl->walsnds[i].pid);
+
+		/* a logical sender is connected to a database */
+		if (sender != NULL && !OidIsValid(sender->databaseId))
+			return true;
+	}
+	return false;
+}
+
 /*
  * _tidy(table): deletes the markers of dropped cards, and the triggers of
  * untracked ones. That needs the table to itself, and can wait for another day.
+ * A standby would cancel its queries to grant that lock.
  */
 PG_FUNCTION_INFO_V1(sscard_tidy);
 Datum
@@ -232,7 +255,7 @@ sscard_tidy(PG_FUNCTION_ARGS)
 	ListCell   *lc;
 
 	enter_table(relid);
-	markers = read_markers(relid);
+	markers = feeds_a_standby() ? NIL : read_markers(relid);
 	foreach(lc, markers)
 	{
 		Marker	   *marker = lfirst(lc);

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "access/relation.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -91,14 +92,22 @@ sscard_markers(PG_FUNCTION_ARGS)
 	return (Datum) 0;
 }
 
-/* _may_inherit(card, table): whether the card's expression may run as that table's owner unasked */
+/* _may_inherit(card, table): whether the table may get, unasked, the card's expression and its allow_rls */
 PG_FUNCTION_INFO_V1(sscard_may_inherit);
 Datum
 sscard_may_inherit(PG_FUNCTION_ARGS)
 {
 	Marker	   *marker = find_marker(text_to_cstring(PG_GETARG_TEXT_PP(0)));
+	bool		found = marker != NULL && get_rel_name(PG_GETARG_OID(1)) != NULL;
+	Oid			owner = found ? table_owner(PG_GETARG_OID(1)) : InvalidOid;
+	Datum		values[] = {
+		BoolGetDatum(found && is_harmless_to(marker, owner)),
+		BoolGetDatum(found && has_privs_of_role(table_owner(marker->relid), owner))
+	};
+	TupleDesc	descriptor;
 
-	PG_RETURN_BOOL(marker != NULL && is_harmless_to(marker, table_owner(PG_GETARG_OID(1))));
+	get_call_result_type(fcinfo, NULL, &descriptor);
+	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values, (bool[]) {false, false}));
 }
 
 static bool

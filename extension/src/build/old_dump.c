@@ -199,7 +199,8 @@ take_row(const char *view, TupleTableSlot *row)
 	if (!is_card_id(card))
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("\"%s\" is no card's id", card)));
 
-	close_store_to_queries();
+	if (!lock_store_for_writing())
+		close_store_to_queries();
 	if (strcmp(view, "_card") == 0)
 		take_card(card, row);
 	else if (strcmp(view, "_image") == 0)

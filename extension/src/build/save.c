@@ -55,7 +55,8 @@ lock_for_storing(Oid relid, const char *card)
 	AcceptInvalidationMessages();
 	if ((marker = hold_marker(require_marker(relid, marker->card))) == NULL)
 		give_way();
-	close_store_to_queries();
+	if (!lock_store_for_writing())
+		close_store_to_queries();
 	return marker;
 }
 

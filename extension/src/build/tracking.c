@@ -146,6 +146,9 @@ delete_triggers(const Marker *marker)
 static bool
 has_only_our_internal_triggers(Oid relid)
 {
+	/* first: a look-up in the catalog can free the table's list of triggers */
+	Oid			rows = trigger_function(TRIGGER_ROWS);
+	Oid			unloaded = trigger_function(TRIGGER_UNLOADED);
 	Relation	table = relation_open(relid, NoLock);
 	bool		ours = false;
 	bool		others = false;
@@ -154,8 +157,10 @@ has_only_our_internal_triggers(Oid relid)
 	{
 		const Trigger *trigger = &table->trigdesc->triggers[i];
 
-		if (trigger->tgisinternal)
-			*(trigger->tgfoid == trigger_function(TRIGGER_ROWS) || trigger->tgfoid == trigger_function(TRIGGER_UNLOADED) ? &ours : &others) = true;
+		if (trigger->tgfoid == rows || trigger->tgfoid == unloaded)
+			ours = true;
+		else if (trigger->tgisinternal)
+			others = true;
 	}
 	relation_close(table, NoLock);
 	return ours && !others;

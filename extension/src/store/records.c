@@ -19,6 +19,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
+#include "utils/syscache.h"
 #include "utils/uuid.h"
 
 #include "store/compat.h"
@@ -215,10 +216,13 @@ lock_store_for_writing(void)
 	return closed;
 }
 
+/* Unless it has to, it takes no lock: maintenance would queue behind a build, and writers behind that */
 void
 close_store_to_queries(void)
 {
-	if (!lock_store_for_writing())
+	HeapTuple	tuple = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(require_relation("_store")));
+
+	if (HeapTupleIsValid(tuple) && ((Form_pg_class) GETSTRUCT(tuple))->relispopulated && !lock_store_for_writing())
 	{
 		Relation	table = table_open(require_relation("_store"), NoLock);
 

@@ -44,14 +44,14 @@ card_rows(const Card *card)
 	return Max(card->images[FOLD_NONE].rows, 1);
 }
 
-/* Other sessions report their writes up to ten seconds late, or after a reset never. Reports add no pages. */
+/* Other sessions report their inserts up to ten seconds late, or after a reset never. Reports add no pages. */
 static double
-without_late_writes(const Card *card, Relation table, double writes)
+without_late_writes(const Card *card, Relation table, double writes, double updates)
 {
 	const Head *head = &card->head;
 	double		growth;
 
-	if (head->late_writes == 0 || writes < head->late_writes)
+	if (head->late_writes == 0 || writes - updates < head->late_writes)
 		return writes;
 	growth = card_rows(card) * ((double) RelationGetNumberOfBlocks(table) - head->seen.pages - 1) / Max(head->seen.pages, 1);
 	return fmax(writes - head->late_writes, fmin(writes, floor(growth)));
@@ -68,7 +68,7 @@ count_changes(const Card *card, Relation table)
 	if (!changes.counted)
 		return changes;
 
-	changes.added = without_late_writes(card, table, writes);
+	changes.added = without_late_writes(card, table, writes, head->seen.updates < 0 ? 0 : changes.now.updates - head->seen.updates);
 	changes.most_added = changes.added;
 	changes.removed = Max(changes.now.deletes - head->seen.deletes, 0);
 	changes.rows = changes.added + changes.removed;
@@ -125,8 +125,8 @@ find_lapse_in_tracking(const Card *card, Relation table, const Changes *changes,
 static bool
 is_unchecked(const Card *card, const Changes *changes)
 {
-	return (card->has_places || !card->tracked) && TransactionIdIsNormal(card->head.seen_before) &&
-		fabs((double) (changes->now.writes - card->head.checked_writes)) >= STALE_SHARE * card_rows(card) + card->head.late_writes;
+	return (card->has_places || !card->tracked) && TransactionIdIsNormal(card->head.seen_before) && !RecoveryInProgress() &&
+		fabs((double) (changes->now.writes - card->head.checked_writes)) >= STALE_SHARE * card_rows(card);
 }
 
 /* For sscard.stats and sscard.refresh, which can take their time */

@@ -6,6 +6,7 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
+#include "access/xlog.h"
 #include "common/hashfn.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
@@ -24,6 +25,7 @@ typedef struct Checker
 {
 	const Card *card;
 	Relation	table;
+	TransactionId next_transaction;
 	AttrNumber	column;			/* invalid unless texts can be looked up */
 	List	   *met;			/* hashes of the texts looked up so far */
 	RowCheck	tally;
@@ -70,10 +72,13 @@ card_holds(Checker *checker, const char *like)
 	return reader != NULL && reader_count(reader, like, strlen(like), &rows) && rows >= times && rows <= Max(3, COMMON_SHARE * image->rows);
 }
 
+/* A frozen row keeps its writer's id, which in time comes to look like a future one */
 static bool
-is_since(HeapTuple tuple, TransactionId horizon)
+is_since(const Checker *checker, HeapTuple tuple, TransactionId horizon)
 {
-	return !TransactionIdPrecedes(HeapTupleHeaderGetRawXmin(tuple->t_data), horizon);
+	TransactionId writer = HeapTupleHeaderGetRawXmin(tuple->t_data);
+
+	return TransactionIdIsNormal(writer) && writer - horizon < checker->next_transaction - horizon;
 }
 
 /* Counts the page's rows, and returns how many were written since the card saw the table */
@@ -99,8 +104,8 @@ read_page(Checker *checker, BlockNumber block, List **patterns)
 			continue;
 
 		checker->tally.rows++;
-		checker->tally.moved += is_since(&tuple, checker->card->head.placed_before) && !HeapTupleIsHeapOnly(&tuple);
-		if (!is_since(&tuple, checker->card->head.seen_before))
+		checker->tally.moved += is_since(checker, &tuple, checker->card->head.placed_before) && !HeapTupleIsHeapOnly(&tuple);
+		if (!is_since(checker, &tuple, checker->card->head.seen_before))
 			continue;
 		written++;
 		if (checker->column > 0 && list_length(*patterns) < LOOK_UPS_PER_PAGE && (like = pattern_of(checker, &tuple)) != NULL)
@@ -128,11 +133,12 @@ RowCheck
 check_rows(const Card *card, Relation table, BlockNumber pages)
 {
 	Var		   *column = (Var *) card->expression;
-	Checker		checker = {card, table};
+	Checker		checker = {card, table, ReadNextTransactionId()};
 	BlockNumber all;
 	double		share;
 
 	if (table->rd_tableam != GetHeapamTableAmRoutine() || !TransactionIdIsNormal(card->head.seen_before) ||
+		(RecoveryInProgress() && !RelationIsPermanent(table)) ||
 		(all = RelationGetNumberOfBlocks(table)) == 0)
 		return checker.tally;
 	if (card->exact && IsA(column, Var) && column->varattno > 0 && TupleDescAttr(RelationGetDescr(table), column->varattno - 1)->attlen == -1)

@@ -22,6 +22,8 @@ def check_cards(conn: Connection, *, can_estimate: bool) -> Iterator[Finding]:
     for lack in missing:
         target = Target(lack.relation, lack.expression)
         remedy = f"Run: {target.command('refresh' if lack.automatic else 'analyze')}"
+        if lack.automatic:
+            remedy = f"If the worker failed to build it, the server log says why. {remedy}"
         yield Finding("problem", str(target), f"the card is missing: {lack.reason}", remedy)
 
 
