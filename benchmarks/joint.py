@@ -8,18 +8,19 @@ import os
 import random
 import re
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import mean, median
 from typing import Any, NamedTuple
 
 from benchmarks.forge.load import add_trigram_indexes, build_cards, load_forge
-from benchmarks.markdown import Cell, rewrite_block, table
+from benchmarks.markdown import Cell, cell, rewrite_block, table
 from sscard.admin.accuracy import q_error
 from sscard.admin.connection import Connection, connect
 from sscard.admin.host.download import obtain_installation
 from sscard.admin.host.sandbox import Sandbox
 
-HEADER = "A search with", "q-error, off", "on", "Pages", "Warm ms, off", "on", "Cold ms, off", "on"
+HEADER = "A search with", "q-error", "Pages", "Warm, ms", "Cold, ms"
 COLD_SEARCHES = 3
 
 # Every fourth commit, as a CMS and as Odoo would store it, and a table of words to look for.
@@ -50,7 +51,7 @@ SHAPES = {
         "SELECT subject, id - 5000, id + 5000 FROM commits",
         "commits WHERE id BETWEEN {x} AND {y} AND subject ILIKE '%{a}%'",
     ),
-    "90 days": Shape(
+    "90 days, in body": Shape(
         "SELECT body, committed_at::date - 45, committed_at::date + 45 FROM commits",
         "commits WHERE committed_at >= '{x}' AND committed_at < '{y}' AND body ILIKE '%{a}%'",
     ),
@@ -75,11 +76,11 @@ SHAPES = {
         "SELECT word || ' other', list, 0 FROM term",
         "commits JOIN term ON subject ILIKE '%' || word || '%' WHERE list = {x}",
     ),
-    "two words in `body`": Shape(
+    "two words in body": Shape(
         "SELECT body, 0, 0 FROM commits",
         "commits WHERE body ILIKE '%{a}%' AND body ILIKE '%{b}%'",
     ),
-    "`%a%b%` in `body`": Shape(
+    "%a%b% in body": Shape(
         "SELECT body, 0, 0 FROM commits", "commits WHERE body ILIKE '%{a}%{b}%'"
     ),
 }
@@ -164,16 +165,21 @@ def measure(server: Sandbox, name: str, count: int, seed: int) -> list[Cell]:
             plan(on, search)
         pairs = [(plan(off, search), plan(on, search)) for search in searches]
     sides = list(zip(*pairs, strict=True))
+    cold = searches[:COLD_SEARCHES]
     return [
         name,
-        *(mean(q_error(p.rows, t) for p, t in zip(side, truths, strict=True)) for side in sides),
+        off_and_on(mean(map(q_error, (p.rows for p in side), truths)) for side in sides),
         round(mean(planning.pages for planning in sides[1])),
-        *(median(planning.milliseconds for planning in side) for side in sides),
-        *(
-            median(plan_cold(server, s, sampling=sampling) for s in searches[:COLD_SEARCHES])
+        off_and_on(median(planning.milliseconds for planning in side) for side in sides),
+        off_and_on(
+            median(plan_cold(server, search, sampling=sampling) for search in cold)
             for sampling in (False, True)
         ),
     ]
+
+
+def off_and_on(figures: Iterable[float]) -> str:
+    return "→".join(map(cell, figures))
 
 
 def main() -> None:
