@@ -14,6 +14,7 @@ from tests.planner.helpers import (
     phrases,
     planned_rows,
     proc_file,
+    reasons,
     setting,
 )
 
@@ -108,3 +109,9 @@ def test_the_budget_is_for_the_whole_statement_and_no_longer(parts):
     )
     assert 0 < count_python_calls(parts, f"part WHERE {searches}") <= 24
     assert count_python_calls(parts, "part_0 WHERE name LIKE '%green%house%'") == 1
+
+
+def test_most_partitions_take_their_siblings_verdict(parts):
+    source = r"part WHERE name ~ '\mriver\M'"
+    assert reasons(parts, f"SELECT FROM {source}").count(None) == 4
+    assert_accurate(parts, source, within=1.3)

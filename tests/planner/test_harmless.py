@@ -20,6 +20,9 @@ from tests.planner.helpers import (
     stock_rows,
 )
 
+# Stock evaluates a LIKE's pattern too, but not with this limit.
+IN_OUR_STEP = "current_setting('lock_timeout') = '1s'"
+
 
 def filter_of(db, source):
     return plan(db, f"SELECT FROM {source}")["Filter"]
@@ -101,15 +104,27 @@ def test_a_pattern_says_and_does_no_more_than_with_stock(items, clause, body):
 def test_a_pattern_that_fails_gives_no_warning_and_a_cancel_is_heard(items_dsn):
     with connect(items_dsn) as db:
         warnings = collect_warnings(db)
-        db.execute("""
+        db.execute(f"""
             CREATE FUNCTION pg_temp.slow(seconds int) RETURNS text STABLE LANGUAGE plpgsql
-                AS 'BEGIN PERFORM pg_sleep(seconds); RETURN 1 / seconds; END'
+                AS $$BEGIN
+                    IF {IN_OUR_STEP} THEN RETURN pg_sleep(seconds)::text || 1 / seconds; END IF;
+                    RETURN 'a';
+                END$$
         """)
-        assert planned_rows(db, "item WHERE strpos(name, pg_temp.slow(0)) > 0") > 0
+        assert planned_rows(db, "item WHERE name LIKE pg_temp.slow(0)") > 0
         db.execute("SET statement_timeout = 50")
         with pytest.raises(psycopg.errors.QueryCanceled):
-            planned_rows(db, "item WHERE strpos(name, pg_temp.slow(60)) > 0")
+            planned_rows(db, "item WHERE name LIKE pg_temp.slow(60)")
         assert not warnings
+
+
+def test_a_function_that_stock_does_not_run_is_not_run(items):
+    items.execute("""
+        CREATE FUNCTION locking() RETURNS text STABLE LANGUAGE plpgsql
+            AS $$BEGIN PERFORM pg_advisory_lock(42); RETURN 'quartz'; END$$
+    """)
+    planned_rows(items, "item WHERE strpos(name, locking()) > 0")
+    assert one(items, "SELECT count(*) FROM pg_locks WHERE objid = 42") == 0
 
 
 def test_a_search_by_a_trigger_leaves_its_statement_and_its_commit_alone(db):
@@ -203,9 +218,9 @@ def test_a_character_with_no_equivalent_in_utf8_plans_quietly(new_database, enco
 
 def test_a_conflict_with_recovery_cancels_the_statement_and_not_the_connection(new_server, db, dsn):
     carded_table(db, rows=phrases(100))
-    db.execute("""
+    db.execute(f"""
         CREATE FUNCTION slow() RETURNS text STABLE LANGUAGE plpgsql
-            AS 'BEGIN PERFORM pg_sleep(1); RETURN ''quartz''; END'
+            AS $$BEGIN PERFORM pg_sleep(1) WHERE {IN_OUR_STEP}; RETURN 'quartz'; END$$
     """)
     standby = new_server()
     standby.clear_data()
@@ -218,7 +233,7 @@ def test_a_conflict_with_recovery_cancels_the_statement_and_not_the_connection(n
         connect(standby.dsn) as watcher,
         ThreadPoolExecutor() as pool,
     ):
-        planning = pool.submit(planned_rows, reader, "item WHERE strpos(name, slow()) > 0")
+        planning = pool.submit(planned_rows, reader, "item WHERE name LIKE slow()")
         asleep = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
         wait_for(lambda: one(watcher, asleep))
         db.execute("ALTER TABLE item ADD extra int")

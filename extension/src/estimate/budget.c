@@ -10,11 +10,11 @@
 
 #include "utils/memutils.h"
 
-#include "estimate/estimate.h"
+#include "estimate/leads.h"
 
 #define FULL_PATTERNS 24
 #define ROUGH_PATTERNS 500
-#define JUDGED_SEARCHES 100
+#define JUDGED_SEARCHES 40
 #define FULL_SIBLINGS 3
 #define TRIAL_PATTERNS 12
 
@@ -41,6 +41,7 @@ typedef struct Budget
 	int			rough_patterns;
 	int			judged;
 	List	   *families;
+	List	   *verdicts;
 } Budget;
 
 /* Planning can nest */
@@ -75,6 +76,25 @@ bool
 spend_on_judging(PlannerInfo *root)
 {
 	return ++get_budget(root)->judged <= JUDGED_SEARCHES;
+}
+
+Verdicts *
+get_verdicts(PlannerInfo *root, RelOptInfo *rel, Node *clause)
+{
+	Budget	   *budget = get_budget(root);
+	Verdicts	wanted = {root->simple_rte_array[bms_singleton_member(rel->top_parent_relids)], as_card_expression(clause, rel->relid)};
+	ListCell   *lc;
+
+	/* The arms of a UNION ALL have nothing in common, not even the rights to them */
+	if (wanted.parent->rtekind != RTE_RELATION)
+		return NULL;
+	foreach(lc, budget->verdicts)
+		if (((Verdicts *) lfirst(lc))->parent == wanted.parent && equal(((Verdicts *) lfirst(lc))->clause, wanted.clause))
+			return lfirst(lc);
+	if (list_length(budget->verdicts) == JUDGED_SEARCHES)
+		return NULL;
+	budget->verdicts = lappend(budget->verdicts, memcpy(palloc(sizeof(Verdicts)), &wanted, sizeof(Verdicts)));
+	return llast(budget->verdicts);
 }
 
 static bool

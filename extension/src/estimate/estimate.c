@@ -11,6 +11,9 @@
 #include "utils/timestamp.h"
 
 #include "estimate/leads.h"
+#include "sample/sample.h"
+
+#define JUDGED_SIBLINGS 4
 
 /* What a step within try_step works on */
 typedef struct Request
@@ -64,13 +67,20 @@ evaluate_pattern(void *arg)
 	request->pattern = strip_relabels(estimate_expression_value(request->root, request->pattern));
 }
 
-/* Stock may never run the pattern's functions, so whatever they do or say must not show */
+/* A user's function is run only if it can do nothing but compute, or if stock runs it too */
+static bool
+try_to_evaluate(Request *request)
+{
+	if (!calls_users_code(request->pattern) || can_test(request->root, request->rel, request->pattern))
+		return try_without_trace(evaluate_pattern, request) == NULL;
+	return request->predicate->is_operator && try_and_undo(evaluate_pattern, request) == NULL;
+}
+
 static bool
 find_pattern(Request *request)
 {
 	request->pattern = strip_relabels(request->predicate->pattern);
-	if (!IsA(request->pattern, Const) &&
-		(calls_users_code(request->pattern) ? try_and_undo : try_without_trace) (evaluate_pattern, request) != NULL)
+	if (!IsA(request->pattern, Const) && !try_to_evaluate(request))
 		request->estimate->reason = "the pattern cannot be evaluated at plan time";
 	else
 	{
@@ -209,12 +219,33 @@ judge_on_sample(Request *request)
 			return;
 
 	if (!spend_on_judging(request->root))
-	{
 		request->estimate->reason = "the statement has too many such searches";
+	else
+	{
+		stock_of(request->root, request->estimate);
+		ask_safely(ask_sample, request);
+	}
+}
+
+/* Past the first few, a partition takes the share of its siblings */
+static void
+judge_or_follow_siblings(Request *request)
+{
+	RelOptInfo *rel = request->rel;
+	Estimate   *estimate = request->estimate;
+	Verdicts   *siblings = IS_OTHER_REL(rel) ? get_verdicts(request->root, rel, request->predicate->clause) : NULL;
+
+	if (siblings != NULL && siblings->count >= JUDGED_SIBLINGS && rel->tuples <= siblings->table_rows &&
+		table_cards(planner_rt_fetch(rel->relid, request->root)->relid) != NIL)
+	{
+		set_rows(estimate, rel, rel->tuples * siblings->rows / Max(siblings->table_rows, 1));
+		estimate->reason = "the share is that of other partitions";
 		return;
 	}
-	stock_of(request->root, request->estimate);
-	ask_safely(ask_sample, request);
+
+	judge_on_sample(request);
+	if (siblings != NULL && estimate->found)
+		*siblings = (Verdicts) {siblings->parent, siblings->clause, siblings->count + 1, siblings->rows + estimate->rows, siblings->table_rows + rel->tuples};
 }
 
 static void
@@ -279,7 +310,7 @@ estimate_on_table(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate
 	if (has_reason(estimate, REASON_NO_CARD) && is_printed_value(predicate->operand))
 		estimate_on_printed_value(&request);
 	else if (has_reason(estimate, REASON_NO_CARD) || has_reason(estimate, REASON_INEXACT))
-		judge_on_sample(&request);
+		judge_or_follow_siblings(&request);
 }
 
 static Estimate estimate_predicate(PlannerInfo *root, RelOptInfo *rel, const Predicate *predicate, Node *stock_clause);

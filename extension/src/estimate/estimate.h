@@ -49,7 +49,6 @@ typedef struct Report
 } Report;
 
 /* budget.c */
-extern bool spend_on_judging(PlannerInfo *root);
 extern bool count_within_budget(PlannerInfo *root, RelOptInfo *rel, const Search *search, double *rows);
 
 /* count.c */

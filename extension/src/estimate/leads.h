@@ -60,6 +60,20 @@ typedef struct Case
 	Lead	   *best_lead;		/* where the most matches were found, if anywhere */
 } Case;
 
+/* What one clause was judged to match in the children of one table */
+typedef struct Verdicts
+{
+	RangeTblEntry *parent;
+	Node	   *clause;			/* numbered as cards' expressions are */
+	int			count;
+	double		rows;
+	double		table_rows;
+} Verdicts;
+
+/* budget.c */
+extern Verdicts *get_verdicts(PlannerInfo *root, RelOptInfo *rel, Node *clause);
+extern bool spend_on_judging(PlannerInfo *root);
+
 /* effect.c */
 extern bool contains_text(Node *node, Node *text);
 extern bool is_string_type(Oid type);

@@ -211,7 +211,8 @@ recognize_operator(OpExpr *expr, Predicate *predicate)
 		return false;
 	if (!OidIsValid(expr->opfuncid))
 		set_opfuncid(expr);
-	if (OidIsValid(expr->inputcollid))
+	predicate->is_operator = OidIsValid(expr->inputcollid);
+	if (predicate->is_operator)
 		return recognize_call(expr->opfuncid, expr->args, expr->inputcollid, predicate);
 	return recognize_position(expr, predicate);
 }
@@ -220,7 +221,7 @@ static bool
 recognize_array(ScalarArrayOpExpr *expr, Predicate *predicate)
 {
 	set_sa_opfuncid(expr);
-	predicate->is_array = true;
+	predicate->is_operator = predicate->is_array = true;
 	predicate->is_any = expr->useOr;
 	return recognize_call(expr->opfuncid, expr->args, expr->inputcollid, predicate);
 }

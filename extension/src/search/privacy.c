@@ -114,12 +114,13 @@ static bool
 may_read_column(PlannerInfo *root, Index varno, AttrNumber column, Oid user)
 {
 	AppendRelInfo *link = link_to_parent_table(root, varno);
+	Oid			relid = planner_rt_fetch(varno, root)->relid;
 
 	if (column <= 0)
 		return false;
 	if (link != NULL)
 		return column <= link->num_child_cols && may_read_column(root, link->parent_relid, link->parent_colnos[column - 1], user);
-	return pg_attribute_aclcheck(planner_rt_fetch(varno, root)->relid, column, user, ACL_SELECT) == ACLCHECK_OK;
+	return pg_class_aclcheck(relid, user, ACL_SELECT) == ACLCHECK_OK || pg_attribute_aclcheck(relid, column, user, ACL_SELECT) == ACLCHECK_OK;
 }
 
 static bool
@@ -130,7 +131,9 @@ may_read_columns(PlannerInfo *root, Index varno, Oid named_table, Node *expressi
 
 	if (!despite_policies && check_enable_rls(named_table, user, true) == RLS_ENABLED)
 		return false;
-	if (pg_class_aclcheck(named_table, user, ACL_SELECT) == ACLCHECK_OK)
+
+	/* A child may have columns that its parent has not */
+	if (link_to_parent_table(root, varno) == NULL && pg_class_aclcheck(named_table, user, ACL_SELECT) == ACLCHECK_OK)
 		return true;
 
 	pull_varattnos(expression, 1, &columns);

@@ -38,6 +38,7 @@ typedef struct Predicate
 	bool		negated_operator;	/* applies to each element of an array */
 	bool		negated;		/* applies to the whole */
 	bool		accepts_null;	/* IS NOT TRUE and IS NOT FALSE */
+	bool		is_operator;	/* so the stock estimate evaluates the pattern too */
 	bool		is_array;
 	bool		is_any;
 } Predicate;
