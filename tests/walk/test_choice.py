@@ -73,6 +73,8 @@ def test_a_setting_turns_budgets_off(posts, name):
             WHERE body ILIKE '%ember%' {NEWEST}""",
         f"""WITH RECURSIVE endless(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM endless)
             SELECT id {EMBER} AND board IN (SELECT n FROM endless) {NEWEST}""",
+        f"""SELECT id FROM post, LATERAL (SELECT FROM reply LIMIT board) s
+            WHERE body ILIKE '%ember%' {NEWEST}""",
         f"DECLARE page SCROLL CURSOR FOR {PAGE}",
         f"DECLARE page CURSOR FOR {PAGE}",
     ],
@@ -124,6 +126,16 @@ def test_a_generic_plan_suits_common_and_absent_words(posts, table, limit):
         [budget] = budgets(posts, f"EXECUTE page('%{word}%', 20)")
         assert budget["Switched"] == switches
         assert rows_read(budget) < 1500
+
+
+def test_a_common_word_that_starts_late_does_not_get_all_its_rows_sorted(posts):
+    query = "SELECT id FROM post WHERE body ILIKE (SELECT '%plain%') ORDER BY id LIMIT 3"
+    posts.execute("SET sscard.debug_budget = 60")
+    [budget] = budgets(posts, query)
+    assert not budget["Switched"]
+    assert [child["Actual Loops"] for child in budget["Plans"][-2:]] == [2, 1]
+    assert rows_read(budget) < 300
+    assert posts.execute(query).fetchall() == [(151,), (152,), (153,)]
 
 
 def test_rare_words_do_not_leave_a_prepared_page_reading_every_row(posts):

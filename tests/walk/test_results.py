@@ -47,6 +47,8 @@ SHAPES = {
     "cte": f"""WITH page AS MATERIALIZED (SELECT id FROM post WHERE {MOSS} ORDER BY id DESC LIMIT 4)
         SELECT * FROM page a, page b ORDER BY 1, 2""",
     "function": "SELECT * FROM newest('moss')",
+    "turns": """SELECT p.id, r.id FROM post p JOIN reply r ON r.post_id = p.id
+        WHERE body ILIKE (SELECT '%moss%') ORDER BY p.id, r.id LIMIT 4""",
     "rescans": """SELECT word, id FROM unnest('{moss,absent,plain,moss,ember}'::text[]) word,
         newest(word)""",
     "varying limit": f"""SELECT n, id FROM generate_series(0, 3) n,

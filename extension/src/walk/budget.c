@@ -22,6 +22,9 @@
 /* A walk is promising if it is expected to take less than this share */
 #define EXPECTED_SHARE 0.7
 
+/* A metered fallback starts with this many times the rows that it is expected to sort */
+#define GUESS_MARGIN 4
+
 /* A sample takes about 40,000 operators, so it is drawn only where much is at stake and the walk has no clear lead */
 #define WORTH_SAMPLING (400000 * cpu_operator_cost)
 #define CLEAR_LEAD 30
@@ -98,7 +101,7 @@ choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path *planned)
 	stake = sorting = fallback.startup + fallback.run;
 	if (sscard_debug_budget >= 0)
 	{
-		page->budget = (Budget) {sscard_debug_budget};
+		page->budget = (Budget) {sscard_debug_budget,.fallback_steps = page->patterns == PATTERNS_UNKNOWN ? sscard_debug_budget : 0};
 		return CHOICE_BUDGET;
 	}
 
@@ -126,5 +129,9 @@ choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path *planned)
 	page->budget.steps = clamp_to_int(allowance * walk.steps / walk.run);
 	page->budget.rewarded_rows = clamp_to_int(root->tuple_fraction < 1 ? page->fraction * page->walk->rows : root->tuple_fraction);
 	page->budget.reward = clamp_to_int((1 - share) * stake * walk.steps / walk.run / page->budget.rewarded_rows);
+
+	/* An overdue walk need not mean a rare word, so a fallback whose work was mostly guessed is metered too */
+	if (page->patterns == PATTERNS_UNKNOWN && fallback.fixed < sorting / 2)
+		page->budget.fallback_steps = clamp_to_int(Max(GUESS_MARGIN * fallback.steps, page->budget.steps));
 	return CHOICE_BUDGET;
 }

@@ -33,6 +33,7 @@ typedef struct Budget
 	int			steps;
 	int			reward;
 	int			rewarded_rows;
+	int			fallback_steps; /* 0 if the fallback may take what it needs */
 } Budget;
 
 /* The two plans of a page, both still without their LIMIT */
@@ -66,7 +67,7 @@ extern int	sscard_debug_budget;
 extern Choice choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path *planned);
 
 /* meter.c */
-extern Meter *install_meter(PlanState *walk);
+extern Meter *install_meter(PlanState *plan, PlanState *sort);
 extern void start_meter(Meter *meter, Budget budget);
 extern int64 stop_meter(Meter *meter);
 extern TupleTableSlot *fetch_metered(Meter *meter, bool *ran_out);

@@ -26,12 +26,12 @@ typedef struct Tap
 
 struct Meter
 {
-	PlanState  *walk;
+	PlanState  *plan;
 	PlanState  *finder;			/* whose rows show the walk's progress */
 	Budget		budget;
 	int64		left;
 	int			rewards;
-	Tap		  **taps;			/* by plan_node_id, counted from the walk's */
+	Tap		  **taps;			/* by plan_node_id, counted from the plan's */
 };
 
 /* A node's state has no room for a pointer to its tap */
@@ -40,7 +40,7 @@ static Meter *running_meter;
 static int
 tap_number(const Meter *meter, const PlanState *node)
 {
-	return node->plan->plan_node_id - meter->walk->plan->plan_node_id;
+	return node->plan->plan_node_id - meter->plan->plan->plan_node_id;
 }
 
 static Datum
@@ -179,16 +179,17 @@ streamed_children(PlanState *node)
 	}
 }
 
+/* `sort`, if not NULL, is metered from within. It must be one that sorts afresh on each scan. */
 Meter *
-install_meter(PlanState *walk)
+install_meter(PlanState *plan, PlanState *sort)
 {
 	Meter	   *meter = palloc0(sizeof(Meter));
-	List	   *nodes = list_make1(walk);
+	List	   *nodes = list_make1(plan);
 	List	   *taps = NIL;
 	int			last = 0;
 	ListCell   *lc;
 
-	meter->walk = meter->finder = walk;
+	meter->plan = meter->finder = plan;
 
 	/* An OFFSET, or a sort of ties, keeps back the first rows found */
 	while ((IsA(meter->finder, LimitState) || IsA(meter->finder, IncrementalSortState) || IsA(meter->finder, ResultState)) &&
@@ -198,7 +199,7 @@ install_meter(PlanState *walk)
 	for (int i = 0; i < list_length(nodes); i++)
 	{
 		PlanState  *node = list_nth(nodes, i);
-		List	   *children = streamed_children(node);
+		List	   *children = node == sort ? list_make1(outerPlanState(node)) : streamed_children(node);
 
 		nodes = list_concat(nodes, children);
 		taps = lappend(taps, tap_node(meter, node, children == NIL));
@@ -219,7 +220,7 @@ start_meter(Meter *meter, Budget budget)
 	meter->rewards = 0;
 }
 
-/* Returns the steps taken. From now on the walk may go on for ever. */
+/* Returns the steps taken. From now on the plan may go on for ever. */
 int64
 stop_meter(Meter *meter)
 {
@@ -230,7 +231,7 @@ stop_meter(Meter *meter)
 	return taken;
 }
 
-/* The walk's next row. Its end means nothing if the meter ran out. */
+/* The plan's next row. Its end means nothing if the meter ran out. */
 TupleTableSlot *
 fetch_metered(Meter *meter, bool *ran_out)
 {
@@ -240,7 +241,7 @@ fetch_metered(Meter *meter, bool *ran_out)
 	running_meter = meter;
 	PG_TRY();
 	{
-		slot = ExecProcNode(meter->walk);
+		slot = ExecProcNode(meter->plan);
 	}
 	PG_FINALLY();
 	{

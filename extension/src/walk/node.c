@@ -4,6 +4,9 @@
  * It runs its first child, the walk, on a meter, and holds the rows back. If
  * the meter runs out it drops them and runs its second child, the fallback.
  * So every row of one scan comes from the same child.
+ *
+ * Where the pattern is unknown, the fallback may be the one that is far too long.
+ * Then it is metered as well, and the two take turns with growing budgets.
  */
 #include "postgres.h"
 
@@ -16,6 +19,7 @@
 #include "walk/internal.h"
 
 #define NODE_NAME "SSCard Budget"
+#define GROWTH 4
 
 typedef struct BudgetState
 {
@@ -26,6 +30,8 @@ typedef struct BudgetState
 	PlanState  *walk;
 	PlanState  *fallback;		/* most pages never set it up */
 	Meter	   *meter;
+	Meter	   *fallback_meter; /* NULL if it has none */
+	bool		fallback_has_run;
 	Bitmapset  *varying;		/* the parameters that have ever changed */
 
 	/* One scan */
@@ -42,15 +48,29 @@ typedef struct BudgetState
 } BudgetState;
 
 static PlanState *
-start_child(BudgetState *state, int number)
+start_child(BudgetState *state, int number, int eflags)
 {
 	EState	   *estate = state->scan.ss.ps.state;
 	MemoryContext context = MemoryContextSwitchTo(estate->es_query_cxt);
-	PlanState  *child = ExecInitNode(list_nth(((CustomScan *) state->scan.ss.ps.plan)->custom_plans, number), estate, state->eflags);
+	PlanState  *child = ExecInitNode(list_nth(((CustomScan *) state->scan.ss.ps.plan)->custom_plans, number), estate, eflags);
 
 	state->scan.custom_ps = lappend(state->scan.custom_ps, child);
 	MemoryContextSwitchTo(context);
 	return child;
+}
+
+/* With no rewinding, a sort keeps nothing for the next scan, and so can be cut short */
+static void
+start_fallback(BudgetState *state)
+{
+	MemoryContext context = MemoryContextSwitchTo(state->scan.ss.ps.state->es_query_cxt);
+	PlanState  *sort;
+
+	state->fallback = start_child(state, 1, state->eflags & ~EXEC_FLAG_REWIND);
+	sort = IsA(state->fallback, LimitState) ? outerPlanState(state->fallback) : state->fallback;
+	if (state->budget.fallback_steps > 0 && IsA(sort, SortState) && !((SortState *) sort)->randomAccess)
+		state->fallback_meter = install_meter(state->fallback, sort);
+	MemoryContextSwitchTo(context);
 }
 
 static void
@@ -59,13 +79,13 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 	BudgetState *state = (BudgetState *) node;
 
 	state->eflags = eflags;
-	state->walk = start_child(state, 0);
-	state->meter = install_meter(state->walk);
+	state->walk = start_child(state, 0, eflags);
+	state->meter = install_meter(state->walk, NULL);
 	state->held_context = AllocSetContextCreate(estate->es_query_cxt, "sscard held rows", ALLOCSET_DEFAULT_SIZES);
 
 	/* A fallback that came late would have missed changes of its parameters */
 	if ((eflags & EXEC_FLAG_EXPLAIN_ONLY) || estate->es_instrument || !bms_is_empty(node->ss.ps.plan->allParam))
-		state->fallback = start_child(state, 1);
+		start_fallback(state);
 }
 
 static void
@@ -94,33 +114,74 @@ holds_enough(BudgetState *state)
 }
 
 /* The walk wins once it has ended, or has given all that is wanted or can be held */
-static void
-decide(BudgetState *state)
+static bool
+try_walk(BudgetState *state, Budget budget)
 {
 	bool		ran_out = false;
 
 	state->rest = state->walk;
-	start_meter(state->meter, state->budget);
+	start_meter(state->meter, budget);
 	while (state->rest != NULL && !holds_enough(state))
 	{
 		TupleTableSlot *slot = fetch_metered(state->meter, &ran_out);
 
-		if (ran_out || TupIsNull(slot))
+		if (TupIsNull(slot))
 			state->rest = NULL;
 		else
 			hold_row(state, slot);
 	}
-	state->scans++;
 	state->steps += stop_meter(state->meter);
-	state->is_decided = true;
+	if (ran_out)
+		drop_held_rows(state);
+	return !ran_out;
+}
 
-	if (!ran_out)
-		return;
-	drop_held_rows(state);
+/* The fallback wins once it has sorted all its input */
+static bool
+try_fallback(BudgetState *state, int steps)
+{
+	TupleTableSlot *slot;
+	bool		ran_out;
+
 	if (state->fallback == NULL)
-		state->fallback = start_child(state, 1);
+		start_fallback(state);
+	state->fallback_has_run = true;
 	state->rest = state->fallback;
-	state->switches++;
+	if (state->fallback_meter == NULL)
+		return true;
+
+	start_meter(state->fallback_meter, (Budget) {steps});
+	if (steps == PG_INT32_MAX)
+		stop_meter(state->fallback_meter);
+	slot = fetch_metered(state->fallback_meter, &ran_out);
+	stop_meter(state->fallback_meter);
+	if (TupIsNull(slot))
+		state->rest = NULL;
+	else
+		hold_row(state, slot);
+	return !ran_out;
+}
+
+static void
+decide(BudgetState *state)
+{
+	Budget		budget = state->budget;
+
+	state->scans++;
+	state->is_decided = true;
+	while (!try_walk(state, budget))
+	{
+		if (try_fallback(state, budget.fallback_steps))
+		{
+			state->switches++;
+			return;
+		}
+		ExecReScan(state->walk);
+		ExecReScan(state->fallback);
+		budget.steps = clamp_to_int((double) budget.steps * GROWTH);
+		budget.reward = clamp_to_int((double) budget.reward * GROWTH);
+		budget.fallback_steps = clamp_to_int((double) budget.fallback_steps * GROWTH);
+	}
 }
 
 static TupleTableSlot *
@@ -129,6 +190,7 @@ next_row(ScanState *node)
 	BudgetState *state = (BudgetState *) node;
 	TupleTableSlot *result = node->ss_ScanTupleSlot;
 	TupleTableSlot *slot;
+	Meter	   *meter;
 	bool		ran_out;
 
 	if (!state->is_decided)
@@ -142,7 +204,8 @@ next_row(ScanState *node)
 	if (state->rest == NULL)
 		return ExecClearTuple(result);
 
-	slot = state->rest == state->walk ? fetch_metered(state->meter, &ran_out) : ExecProcNode(state->rest);
+	meter = state->rest == state->walk ? state->meter : state->fallback_meter;
+	slot = meter != NULL ? fetch_metered(meter, &ran_out) : ExecProcNode(state->rest);
 	if (!TupIsNull(slot))
 		return ExecCopySlot(result, slot);
 	state->rest = NULL;
@@ -179,7 +242,7 @@ restart_scan(CustomScanState *node)
 	ListCell   *lc;
 
 	state->varying = bms_add_members(state->varying, node->ss.ps.chgParam);
-	changed = state->switches > 0 ? state->varying : node->ss.ps.chgParam;
+	changed = state->fallback_has_run ? state->varying : node->ss.ps.chgParam;
 	MemoryContextSwitchTo(context);
 
 	drop_held_rows(state);
@@ -239,8 +302,8 @@ create_state(CustomScan *plan)
 	List	   *numbers = plan->custom_private;
 
 	state->scan.methods = &exec_methods;
-	state->budget = (Budget) {linitial_int(numbers), lsecond_int(numbers), lthird_int(numbers)};
-	state->rows_wanted = lfourth_int(numbers);
+	state->budget = (Budget) {linitial_int(numbers), lsecond_int(numbers), lthird_int(numbers), lfourth_int(numbers)};
+	state->rows_wanted = llast_int(numbers);
 	return (Node *) state;
 }
 
@@ -283,7 +346,8 @@ create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, Budget budget, d
 	}
 
 	path->custom_paths = list_make2(walk, fallback);
-	path->custom_private = list_make4_int(budget.steps, budget.reward, budget.rewarded_rows, clamp_to_int(rows_wanted));
+	path->custom_private = list_make5_int(budget.steps, budget.reward, budget.rewarded_rows, budget.fallback_steps,
+										  clamp_to_int(rows_wanted));
 	path->methods = &path_methods;
 	return &path->path;
 }

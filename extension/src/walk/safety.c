@@ -263,7 +263,9 @@ level_may_fail(PlannerInfo *root, bool params_vary)
 {
 	Scope		scope = {root, params_vary};
 
-	return conditions_may_fail(root, params_vary) || may_fail((Node *) root->processed_tlist, &scope);
+	/* A LIMIT fails if it is negative */
+	return conditions_may_fail(root, params_vary) || may_fail((Node *) root->processed_tlist, &scope) ||
+		depends_on_rows(root->parse->limitCount, &scope) || depends_on_rows(root->parse->limitOffset, &scope);
 }
 
 static bool
