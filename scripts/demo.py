@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 import psycopg
@@ -21,7 +22,7 @@ from sscard.errors import Error
 
 TABLES = """
 DROP TABLE IF EXISTS unicode, part, orders;
-CREATE TABLE unicode (code int PRIMARY KEY, glyph text, name text);
+CREATE TABLE unicode (code int PRIMARY KEY, glyph text, category text, name text);
 CREATE TABLE part (id int PRIMARY KEY, name text);
 CREATE TABLE orders (id int PRIMARY KEY, placed date, comment text);
 CREATE INDEX ON orders (placed);
@@ -42,6 +43,12 @@ SEARCHES = (
     ("orders", "comment LIKE '%special%requests%'"),
     ("orders", "comment LIKE '%refund%'"),
 )
+# Stock multiplies the two conditions' shares, as if they were independent.
+CORRELATED = (
+    ("unicode", "name LIKE '%DIGIT%' AND category = 'Nd'"),
+    ("unicode", "name LIKE '%CAPITAL%' AND category = 'Lu'"),
+    ("unicode", "name LIKE '%SMALL%' AND name LIKE '%LATIN%'"),
+)
 
 NEWEST_MATCHES = "SELECT * FROM orders WHERE comment LIKE {} ORDER BY placed DESC LIMIT 10"
 # Stock's estimates change with ANALYZE's random sample, so no one term always changes the plan.
@@ -56,7 +63,8 @@ def main(folder: Path) -> None:
         db.execute("CREATE EXTENSION IF NOT EXISTS sscard CASCADE")
         load_tables(db)
         build_cards(db)
-        compare_rows(db)
+        compare_rows(db, "The rows that EXPLAIN expects, and the rows that there are", SEARCHES)
+        compare_rows(db, "The same for searches that go with another condition", CORRELATED)
         compare_plans(db)
     say_what_next(sandbox)
 
@@ -69,7 +77,7 @@ def load_tables(db: Connection) -> None:
             name = unicodedata.name(chr(code), "")
             # These two families' names are only numbers and syllables.
             if name and not name.startswith(("CJK UNIFIED", "HANGUL SYLLABLE")):
-                copy.write_row((code, chr(code), name))
+                copy.write_row((code, chr(code), unicodedata.category(chr(code)), name))
     with tempfile.TemporaryDirectory() as scratch:
         generator = Path(sys.executable).with_name("tpchgen-cli")
         run(generator, "-s", TPCH_SCALE, "--tables", ",".join(TPCH_FIELDS), "--output-dir", scratch)
@@ -99,10 +107,10 @@ def build_cards(db: Connection) -> None:
         print(f"-- {rows:,} rows, {format_size(size)}, {seconds:.1f} s")
 
 
-def compare_rows(db: Connection) -> None:
-    print("\nThe rows that EXPLAIN expects, and the rows that there are:\n")
+def compare_rows(db: Connection, title: str, searches: Sequence[tuple[str, str]]) -> None:
+    print(f"\n{title}:\n")
     lines = []
-    for table, search in SEARCHES:
+    for table, search in searches:
         query = f"SELECT FROM {table} WHERE {search}"
         expected = [expected_rows(db, query, enabled) for enabled in (False, True)]
         lines.append((table, search, *expected, db.execute(query).rowcount))
@@ -118,13 +126,17 @@ def expected_rows(db: Connection, query: str, enabled: bool) -> int:
 def compare_plans(db: Connection) -> None:
     for term in TERMS:
         query = sql.SQL(NEWEST_MATCHES).format(term).as_string(db)
-        if explain(db, query, "COSTS off", False) != explain(db, query, "COSTS off", True):
-            print(f"\nA query whose plan changes:\n\n  {query};")
+        if walks_index(db, query, True) and not walks_index(db, query, False):
+            print(f"\nA page that gets faster:\n\n  {query};")
             for name, enabled in (("Stock PostgreSQL", False), ("With SSCard", True)):
                 print(f"\n{name}:")
                 print("\n".join(f"  {line}" for line in explain(db, query, "ANALYZE", enabled)))
             return
     raise Error("no plan changed. Run 'sscard doctor' on the sandbox to find out why.")
+
+
+def walks_index(db: Connection, query: str, enabled: bool) -> bool:
+    return any("Index Scan Backward" in line for line in explain(db, query, "COSTS off", enabled))
 
 
 def explain(db: Connection, query: str, option: str, enabled: bool) -> list[str]:

@@ -35,7 +35,8 @@ def test_the_demo_and_its_explain(scratch):
     folder = scratch / "demo"
     with running_sandbox(folder) as box:
         shown = call("make", "--old-file=setup", "demo", f"DEMO_DIR={folder}", cwd=ROOT).stdout
-        assert "A query whose plan changes" in shown
+        assert "A page that gets faster" in shown
+        assert "AND category" in shown
         assert box["dsn"] in shown
 
         example = examples("sql")[0]
