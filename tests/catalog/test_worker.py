@@ -110,6 +110,22 @@ def test_changes_whose_counters_a_crash_lost(server, dsn, search):
         comes_right(db, search)
 
 
+def test_changes_before_a_failover(new_server, db, dsn):
+    make_table(db)
+    analyze(db)
+    db.execute("SET sscard.auto_refresh = off")
+    db.execute("UPDATE t SET name = 'zebra ' || id WHERE id < 99")
+    standby = new_server()
+    standby.clear_data()
+    standby.run("pg_basebackup", "-d", dsn, "-D", standby.datadir, "-RN", "-cfast")
+    standby.start_server()
+    with connect(standby.dsn, dbname=db.info.dbname) as replica:
+        truth = one(replica, f"SELECT count(*) FROM t WHERE {ZEBRAS}")
+        assert planned_rows(replica, "t", ZEBRAS) != truth
+        replica.execute("SELECT pg_promote()")
+        wait_for(lambda: planned_rows(replica, "t", ZEBRAS) == truth)
+
+
 @pytest.mark.parametrize("switch", ["option", "setting"])
 def test_it_can_be_turned_off(db, search, switch):
     for table in ("t", "other"):
