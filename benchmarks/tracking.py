@@ -153,7 +153,7 @@ def main() -> None:
     if arguments.page:
         figures = [[float(str(row[at])) for row in rows] for at in range(1, len(HEADER))]
         summary = [
-            [name, median(each), max(each)] for name, each in zip(HEADER[1:], figures, strict=True)
+            (name, median(each), max(each)) for name, each in zip(HEADER[1:], figures, strict=True)
         ]
         rewrite_block(arguments.page, "tracking", table(("", "Median", "Worst"), summary))
 

@@ -6,6 +6,7 @@
 
 #include "catalog/pg_namespace.h"
 #include "catalog/pg_proc.h"
+#include "commands/explain.h"
 #include "executor/executor.h"
 #include "optimizer/paths.h"
 #include "parser/parse_relation.h"
@@ -27,7 +28,7 @@
 #define forget_outer_joins(var) ((var)->varnullingrels = NULL)
 #define may_execute(function, user) (object_aclcheck(ProcedureRelationId, function, user, ACL_EXECUTE) == ACLCHECK_OK)
 #define may_use_schema(schema, user, mode) (object_aclcheck(NamespaceRelationId, schema, user, mode) == ACLCHECK_OK)
-#define relation_file_number(relation) ((relation)->rd_locator.relNumber)
+#define read_backend_status(number) (&pgstat_get_local_beentry_by_index(number)->backendStatus)
 
 static inline void
 check_permission_list(PlannedStmt *plan)
@@ -40,28 +41,38 @@ check_permission_list(PlannedStmt *plan)
 #define forget_outer_joins(var) ((void) 0)
 #define may_execute(function, user) (pg_proc_aclcheck(function, user, ACL_EXECUTE) == ACLCHECK_OK)
 #define may_use_schema(schema, user, mode) (pg_namespace_aclcheck(schema, user, mode) == ACLCHECK_OK)
-#define relation_file_number(relation) ((relation)->rd_node.relNode)
+#define read_backend_status(number) (&pgstat_fetch_stat_local_beentry(number)->backendStatus)
 #endif
 
 #if PG_VERSION_NUM >= 170000
 #define guess_array_length(root, array) estimate_array_length(root, array)
 #define sets_generation_expression(command) ((command)->subtype == AT_SetExpression)
+#define holds_lock(tag, mode) LockHeldByMe(tag, mode, false)
 #else
 #define guess_array_length(root, array) estimate_array_length(array)
 #define sets_generation_expression(command) false
+#define holds_lock(tag, mode) LockHeldByMe(tag, mode)
 #endif
 
 #if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
 #define PARENT_TUPLES_ARE_ROWS false
 #define folds_ascii_only(collation) (pg_newlocale_from_collation(collation)->ctype_is_c)
 /* True for WHERE CURRENT OF, which allows no other path */
 #define add_early_tid_scans(root, rel) create_tidscan_paths(root, rel)
 #define add_late_tid_scans(root, rel) ((void) 0)
+#define begin_index_scan(table, index, snapshot, keys) index_beginscan(table, index, snapshot, NULL, keys, 0)
+#define count_disabled(path) ((path)->disabled_nodes)
+#define run_portal(portal) PortalRun(portal, FETCH_ALL, true, None_Receiver, None_Receiver, NULL)
 #else
 #define PARENT_TUPLES_ARE_ROWS true
 #define folds_ascii_only(collation) lc_ctype_is_c(collation)
 #define add_early_tid_scans(root, rel) false
 #define add_late_tid_scans(root, rel) create_tidscan_paths(root, rel)
+#define begin_index_scan(table, index, snapshot, keys) index_beginscan(table, index, snapshot, keys, 0)
+#define count_disabled(path) floor((path)->startup_cost / disable_cost)
+#define run_portal(portal) PortalRun(portal, FETCH_ALL, true, true, None_Receiver, None_Receiver, NULL)
 #endif
 
 #endif

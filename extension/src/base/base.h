@@ -38,7 +38,6 @@ extern void init_settings(void);
 
 /* guard.c */
 extern bool in_own_function;
-extern Oid	find_own_function(const Signature *signature);
 extern Datum call_own_function(const Signature *signature, const Datum *args, bool *isnull);
 extern Datum call_python(const Signature *signature, const Datum *args, bool *isnull);
 extern void init_guard(void);

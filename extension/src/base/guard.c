@@ -64,12 +64,6 @@ look_up_function(const Signature *signature)
 	return function;
 }
 
-Oid
-find_own_function(const Signature *signature)
-{
-	return look_up_function(signature).oid;
-}
-
 /*
  * Calls a function as its owner, with a snapshot that sees the newest cards.
  * Only for use within try_step, whose rollback restores the user.

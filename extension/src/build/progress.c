@@ -13,7 +13,7 @@
 #include "utils/timestamp.h"
 
 #include "build/build.h"
-#include "store/compat.h"
+#include "compat.h"
 #include "upkeep/locks.h"
 
 #define MARK INT64CONST(0x5353434152440001)

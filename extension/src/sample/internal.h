@@ -10,7 +10,7 @@
 #include "utils/relcache.h"
 
 #include "card/kernel/reader.h"
-#include "sample/compat.h"
+#include "compat.h"
 #include "sample/sample.h"
 
 #define REASON_SPENT "the statement has used up its allowance for sampling"

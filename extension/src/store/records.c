@@ -22,7 +22,7 @@
 #include "utils/syscache.h"
 #include "utils/uuid.h"
 
-#include "store/compat.h"
+#include "compat.h"
 #include "store/records.h"
 
 /* One piece fills a page */

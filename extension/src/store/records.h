@@ -15,7 +15,6 @@
 #include "store/store.h"
 
 #define ANY_RECORD (-1)
-#define MAX_IMAGE_BYTES (1000 * 1024 * 1024)
 
 typedef enum RecordKind
 {

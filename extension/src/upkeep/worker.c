@@ -24,7 +24,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-#include "store/compat.h"
+#include "compat.h"
 #include "store/records.h"
 #include "upkeep/locks.h"
 #include "upkeep/upkeep.h"

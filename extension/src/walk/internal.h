@@ -9,7 +9,7 @@
 #include "nodes/execnodes.h"
 
 #include "planner/planner.h"
-#include "walk/compat.h"
+#include "compat.h"
 
 /* The time that a path takes with its pages in memory, in the planner's units */
 typedef struct Work
