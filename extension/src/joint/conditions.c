@@ -1,7 +1,7 @@
 /*
  * The rows that pass all of a table's restrictions, from samples of the rows
- * that its rarest search leads to. Only the table's size changes: each clause
- * keeps its own selectivity, which is what a scan of its index costs.
+ * that its rarest search or key leads to. Only the table's size changes: each
+ * clause keeps its own selectivity, which is what a scan of its index costs.
  */
 #include "postgres.h"
 
@@ -25,6 +25,12 @@
 
 /* For the smaller arms of an OR */
 #define FEWEST_ROWS 32
+
+/* A learned card's draws are uneven, and tell as much as this part of an index's */
+#define WORTH_OF_LEARNED 0.33
+
+/* An index's entries are all read, which should take no longer than the sample's rows */
+#define ENTRIES_PER_ROW 48
 
 /* What the samples of a cover's sources came to */
 typedef struct Count
@@ -157,6 +163,13 @@ is_settled(PlannerInfo *root, RelOptInfo *rel)
 		(estimate->search == NULL || (list_length(estimate->search->required) == 1 && shape_of_like(linitial(estimate->search->required)) != LIKE_WILD));
 }
 
+/* Besides the rows that pass by chance, there is mostly the one that the search is for */
+static double
+lift_of_sought_row(double rows_by_chance)
+{
+	return 1 + 1 / fmax(rows_by_chance, 1e-9);
+}
+
 /* A row counts for the first source that it holds. `guess` is the share of their rows that pass by chance. */
 static Count
 count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clauses, Selectivity guess, int most)
@@ -182,7 +195,7 @@ count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clau
 			tally.tested += tally.hidden;
 			tally.worth += tally.hidden;
 			tally.unknown = Max(tally.unknown, source->unseen);
-			tally.lift = has_words ? LIFT_OF_WORDS : 1;
+			tally.lift = (has_words ? LIFT_OF_WORDS : 1) * lift_of_sought_row(guess * cover->rows);
 			count.rows += source->rows * settle_share(&tally, guess);
 			count.tested += tally.tested;
 			count.passed += tally.passed;
@@ -198,6 +211,23 @@ count_sources(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, List *clau
 	}
 	count.reason = count.tested == 0 ? shortage : NULL;
 	return count;
+}
+
+/* A search that is commoner than a key or a range is better tested on that one's rows. `guess` is in rows. */
+static bool
+count_by_index(PlannerInfo *root, RelOptInfo *rel, const Cover *cover, double guess, int most, Count *count)
+{
+	double		worth = ((Source *) linitial(cover->sources))->match->card.exact ? 1 : WORTH_OF_LEARNED;
+	Sample	   *sample = draw_by_index(root, rel, most, fmin(cover->rows / worth, (double) ENTRIES_PER_ROW * most));
+	List	   *tested = sample == NULL ? NIL : split_restrictions(root, rel, NULL).tested;
+	const char *reason;
+	Tally		tally;
+
+	if (!list_member_ptr(tested, cover->restriction->clause) || !visit_rows(sample, &(Visit) {all_of(tested), PASSES_FOR_SHARE}, &tally, &reason))
+		return false;
+	tally.lift = lift_of_sought_row(guess);
+	*count = (Count) {tally.population * settle_share(&tally, fmin(guess / fmax(tally.population, 1), 1)), tally.tested, tally.passed};
+	return true;
 }
 
 static void
@@ -241,7 +271,7 @@ count_jointly(PlannerInfo *root, RelOptInfo *rel)
 	if (cover.implied != NULL ? restrictions.tested == NIL && list_length(cover.sources) == 1 :
 		!list_member_ptr(restrictions.tested, cover.restriction->clause))
 		count = (Count) {.reason = REASON_UNSAFE};
-	else
+	else if (!count_by_index(root, rel, &cover, guess, most, &count))
 		count = count_sources(root, rel, &cover, restrictions.tested, fmin(guess / cover.rows, 1), most);
 	if (count.reason == NULL)
 		rel->rows = clamp_row_est(Min(count.rows * restrictions.rest, rel->tuples));

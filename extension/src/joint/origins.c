@@ -125,10 +125,15 @@ sample_table(Origin *origin)
 {
 	Restrictions restrictions = split_restrictions(origin->root, origin->rel, NULL);
 	Visit		visit = {all_of(restrictions.tested), origin->limit, origin->pattern, keep_pattern, origin};
+	int			candidates = origin->limit / PATTERNS_PER_ROW * CANDIDATES_PER_ROW;
 	const char *reason;
-	Sample	   *sample = draw_restricted(origin->root, origin->rel, origin->limit / PATTERNS_PER_ROW * CANDIDATES_PER_ROW, &reason);
 	Tally		tally;
 
+	/* Each of an index's rows costs a page, so they must be fewer than a plain sample would read */
+	Sample	   *sample = draw_by_index(origin->root, origin->rel, candidates, origin->rel->pages);
+
+	if (sample == NULL)
+		sample = draw_table(origin->root, origin->rel, candidates, &reason);
 	if (sample == NULL || !visit_rows(sample, &visit, &tally, &reason))
 		return false;
 	origin->rows = tally.rows * restrictions.rest;

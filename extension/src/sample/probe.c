@@ -205,28 +205,29 @@ scan_restricted(void *arg)
 		probe->sample = NULL;
 }
 
-/* A sample of a table in which the rows that pass its restrictions are not too rare, if an index can help */
+/* A sample of the rows to which a btree index narrows the restrictions. NULL unless those seem fewer than `most_entries`. */
 Sample *
-draw_restricted(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason)
+draw_by_index(PlannerInfo *root, RelOptInfo *rel, int limit, double most_entries)
 {
+	Probe	   *narrowest = NULL;
 	ListCell   *lc;
 
 	foreach(lc, rel->indexlist)
 	{
 		Probe	   *probe = may_probe(root, lfirst(lc)) ? make_probe(root, rel, limit, list_length(rel->baserestrictinfo)) : NULL;
 		List	   *clauses;
+		double		entries;
 
 		if (probe == NULL)
 			continue;
 		probe->index = lfirst(lc);
 		clauses = take_keys_from_restrictions(probe);
-
-		/* Each row will cost a page, so there must be fewer of them than a plain sample would read */
-		if (clauses == NIL || rel->tuples * clauselist_selectivity(root, clauses, 0, JOIN_INNER, NULL) > rel->pages)
+		if (clauses == NIL || (entries = rel->tuples * clauselist_selectivity(root, clauses, 0, JOIN_INNER, NULL)) > most_entries)
 			continue;
-		if (try_without_trace(scan_restricted, probe) == NULL && probe->sample != NULL)
-			return end_probe(probe);
-		break;
+		narrowest = probe;
+		most_entries = entries;
 	}
-	return draw_table(root, rel, limit, reason);
+	if (narrowest == NULL || try_without_trace(scan_restricted, narrowest) != NULL || narrowest->sample == NULL)
+		return NULL;
+	return end_probe(narrowest);
 }

@@ -15,6 +15,9 @@
 
 #define REASON_UNSAFE "a condition cannot be tested safely while planning"
 
+/* With so many rows that pass, a share is known to about a sixth */
+#define PASSES_FOR_SHARE 32
+
 typedef struct Sample Sample;
 
 /* What a condition did on a sample. The shares are weighted. */
@@ -29,7 +32,8 @@ typedef struct Tally
 	double		readable;		/* that were not hidden */
 	double		unknown;		/* of the rows sought, that the sample cannot speak for */
 	double		lift;			/* by which a guess is expected to be too low; the caller may raise it from 1 */
-	double		rows;			/* how many pass in all, going by the weights alone */
+	double		population;		/* how many were drawn from, going by the weights alone */
+	double		rows;			/* how many of those pass */
 	bool		complete;		/* every row was drawn and looked at */
 } Tally;
 
@@ -86,7 +90,7 @@ extern Node *is_not_true(Node *condition);
 extern Node *lacks_literal(const Match *match, const char *like, Index varno);
 
 /* probe.c */
-extern Sample *draw_restricted(PlannerInfo *root, RelOptInfo *rel, int limit, const char **reason);
+extern Sample *draw_by_index(PlannerInfo *root, RelOptInfo *rel, int limit, double most_entries);
 extern Probe *plan_probe(PlannerInfo *root, RelOptInfo *rel, Node *equality, int keys);
 extern bool count_entries(Probe *probe, Datum key, double weight, double *entries);
 extern Sample *end_probe(Probe *probe);

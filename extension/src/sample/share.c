@@ -7,9 +7,6 @@
 
 #include "sample/internal.h"
 
-/* With so many rows that pass, a share is known to about a sixth */
-#define ENOUGH_PASSES 32
-
 /* A small sample settles most conditions, and is cheaper to draw */
 #define FIRST_DRAWS 48
 
@@ -41,7 +38,7 @@ measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char
 {
 	bool		measured = false;
 
-	visit.enough = ENOUGH_PASSES;
+	visit.enough = PASSES_FOR_SHARE;
 	for (int limit = most < 2 * FIRST_DRAWS ? most : FIRST_DRAWS; limit > 0; limit = limit < most ? most : 0)
 	{
 		Sample	   *sample = draw_matches(root, rel, match, like, limit, reason);
@@ -52,7 +49,7 @@ measure_share(PlannerInfo *root, RelOptInfo *rel, const Match *match, const char
 		if (!measured || next.tested + next.hidden > tally->tested + tally->hidden || next.complete)
 			*tally = next;
 		measured = true;
-		if (next.complete || next.passed >= ENOUGH_PASSES * 3 / 4)
+		if (next.complete || next.passed >= PASSES_FOR_SHARE * 3 / 4)
 			break;
 	}
 	return measured;
@@ -95,7 +92,7 @@ likely_share(const Tally *tally, Selectivity guess)
 {
 	double		untested;
 
-	if (tally->complete || tally->share * tally->worth >= ENOUGH_PASSES / 2 || (tally->passed == tally->tested && tally->passed > 2))
+	if (tally->complete || tally->share * tally->worth >= PASSES_FOR_SHARE / 2 || (tally->passed == tally->tested && tally->passed > 2))
 		return tally->share;
 
 	/* No sample speaks for a share beyond both its own and the guess */

@@ -328,6 +328,15 @@ share_passed(const Examination *exam, double scale)
 					 0.5 * exam->passed_weight / exam->tested_weight), 1);
 }
 
+/* One heavy row that passes tells no more than one row */
+static double
+worth_of(const Examination *exam)
+{
+	double		worth = exam->tested == 0 ? 0 : exam->tested_weight * exam->tested_weight / exam->squared_weight;
+
+	return exam->passed == 0 ? worth : fmin(worth, exam->tested_weight * exam->passed_weight / exam->squared_passed_weight);
+}
+
 static Tally
 sum_up(const Examination *exam)
 {
@@ -347,12 +356,13 @@ sum_up(const Examination *exam)
 		.tested = exam->tested,
 		.passed = exam->passed,
 		.hidden = exam->hidden,
-		.worth = exam->tested == 0 ? 0 : exam->tested_weight * exam->tested_weight / exam->squared_weight,
+		.worth = worth_of(exam),
 		.covered = Min(exam->drawn / Max(all_weight, 1), 1),
 		.lift = 1,
 		.share = exam->passed == 0 ? 0 : share_passed(exam, all_weight / drawn_weight),
 		.readable = exam->hidden_weight == 0 ? 1 : exam->tested_weight / (exam->tested_weight + exam->hidden_weight),
 		.unknown = 1 - (1 - lost) * (1 - sample->unplaced),
+		.population = all_weight,
 		.rows = exam->passed == 0 ? 0 : exam->passed_weight * all_weight / drawn_weight,
 		.complete = sample->complete && exam->drawn == sample->count
 	};
