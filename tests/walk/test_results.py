@@ -36,6 +36,8 @@ SHAPES = {
     "distinct": f"SELECT DISTINCT p.id {JOINED} ORDER BY p.id DESC LIMIT 4",
     "groups": f"SELECT p.id, count(*) {JOINED} GROUP BY p.id ORDER BY p.id DESC LIMIT 4",
     "partitions": f"SELECT * FROM part WHERE {MOSS} ORDER BY id DESC LIMIT 4",
+    "partitions with a dear output": f"""SELECT id, left(body, 8), to_tsvector('simple', id::text)
+        FROM part WHERE {MOSS} ORDER BY id DESC LIMIT 4""",
     "union all": f"""SELECT * FROM (SELECT id, body FROM post UNION ALL SELECT * FROM part_0) both_
         WHERE {MOSS} ORDER BY id DESC LIMIT 4""",
     "min and max": f"SELECT min(day), max(id) + 1 FROM post WHERE {MOSS}",

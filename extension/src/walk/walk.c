@@ -10,6 +10,8 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -42,6 +44,14 @@ project(PlannerInfo *root, Path *path, PathTarget *target)
 	return (Path *) create_projection_path(root, path->parent, path, target);
 }
 
+static bool
+lacks_column(Node *node, List *given)
+{
+	if (node == NULL || list_member(given, node))
+		return false;
+	return IsA(node, Var) || IsA(node, PlaceHolderVar) || expression_tree_walker(node, lacks_column, given);
+}
+
 /* The same plan, but giving only `inputs`. NULL if it cannot be kept from computing its outputs. */
 static Path *
 without_outputs(PlannerInfo *root, Path *path, PathTarget *inputs)
@@ -61,9 +71,21 @@ without_outputs(PlannerInfo *root, Path *path, PathTarget *inputs)
 
 	/* These take the new target in place of their own */
 	if (path->pathtype == T_SeqScan || IsA(path, IndexPath) || IsA(path, BitmapHeapPath) || IsA(path, NestPath) ||
-		IsA(path, MergePath) || IsA(path, HashPath) || cannot_fail(root, (Node *) path->pathtarget->exprs))
+		IsA(path, MergePath) || IsA(path, HashPath))
 		return project(root, path, inputs);
-	return NULL;
+	if (!cannot_fail(root, (Node *) path->pathtarget->exprs) || lacks_column((Node *) inputs->exprs, path->pathtarget->exprs))
+		return NULL;
+	return project(root, path, inputs);
+}
+
+/* The planner too leaves such outputs below a sort, which may then lack their columns */
+static bool
+is_cheap_and_safe(PlannerInfo *root, Node *output)
+{
+	QualCost	cost;
+
+	cost_qual_eval_node(&cost, output, root);
+	return cost.per_tuple <= 10 * cpu_operator_cost && !contain_subplans(output) && cannot_fail(root, output);
 }
 
 /*
@@ -77,6 +99,7 @@ postpone_outputs(PlannerInfo *root, PagePlans *page)
 	Query	   *query = root->parse;
 	PathTarget *outputs = page->fallback->pathtarget;
 	PathTarget *inputs = create_empty_pathtarget();
+	List	   *postponed = NIL;
 	ListCell   *lc;
 
 	if (query->sortClause == NIL || query->limitOption == LIMIT_OPTION_WITH_TIES || query->hasAggs ||
@@ -84,9 +107,15 @@ postpone_outputs(PlannerInfo *root, PagePlans *page)
 		return false;
 
 	foreach(lc, outputs->exprs)
-		if (get_pathtarget_sortgroupref(outputs, foreach_current_index(lc)) != 0)
-			add_column_to_pathtarget(inputs, lfirst(lc), outputs->sortgrouprefs[foreach_current_index(lc)]);
-	add_new_columns_to_pathtarget(inputs, pull_var_clause((Node *) outputs->exprs, PVC_INCLUDE_PLACEHOLDERS));
+	{
+		Index		key = get_pathtarget_sortgroupref(outputs, foreach_current_index(lc));
+
+		if (key != 0 || (contain_var_clause(lfirst(lc)) && is_cheap_and_safe(root, lfirst(lc))))
+			add_column_to_pathtarget(inputs, lfirst(lc), key);
+		else
+			postponed = lappend(postponed, lfirst(lc));
+	}
+	add_new_columns_to_pathtarget(inputs, pull_var_clause((Node *) postponed, PVC_INCLUDE_PLACEHOLDERS));
 	if (!cannot_fail(root, (Node *) inputs->exprs))
 		return false;
 
