@@ -38,6 +38,11 @@ def test_conditions_on_one_table(library, condition):
     assert_mended(library, f"book WHERE {condition}")
 
 
+def test_a_common_search_is_tested_on_the_rows_of_a_narrow_range(library):
+    source = "book WHERE id BETWEEN 1000 AND 1399 AND title LIKE '%Volume 1%'"
+    assert_mended(library, source, within=1.02)
+
+
 def test_a_row_counts_once_however_often_it_holds_the_word(library):
     assert_mended(library, "book WHERE title LIKE '%echo%' AND shelf = 10", within=1.5)
     assert_mended(library, "book WHERE title LIKE '%echo%' AND shelf = 11", within=1.7)
