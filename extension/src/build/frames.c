@@ -7,6 +7,7 @@
 #include "mb/pg_wchar.h"
 #include "port/pg_bswap.h"
 #include "utils/formatting.h"
+#include "utils/tuplestore.h"
 
 #include "build/build.h"
 

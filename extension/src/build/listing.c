@@ -13,6 +13,7 @@
 #include "utils/rel.h"
 #include "utils/rls.h"
 #include "utils/timestamp.h"
+#include "utils/tuplestore.h"
 
 #include "build/build.h"
 #include "upkeep/locks.h"

@@ -15,6 +15,7 @@
 #include "utils/builtins.h"
 #include "utils/inval.h"
 #include "utils/timestamp.h"
+#include "utils/tuplestore.h"
 
 #include "build/build.h"
 #include "upkeep/locks.h"

@@ -11,6 +11,7 @@
 #include "parser/parsetree.h"
 #include "tcop/tcopprot.h"
 #include "utils/builtins.h"
+#include "utils/tuplestore.h"
 
 #include "estimate/estimate.h"
 
@@ -118,7 +119,7 @@ plan_query(char *text, ParamListInfo tag)
 					 errhint("Leave out the INTO clause.")));
 		/* As in EXPLAIN, only someone who may run a query sees its estimates */
 		if (query->utilityStmt == NULL)
-			check_plan_permissions(pg_plan_query(query, text, CURSOR_OPT_PARALLEL_OK, tag));
+			check_plan_permissions(pg_plan_query(query, text, CURSOR_OPT_PARALLEL_OK, tag AND_EXPLAIN_STATE(NULL)));
 	}
 	error_context_stack = callback.previous;
 }

@@ -96,6 +96,7 @@ resize_relations(PlannerInfo *root, Relids changed)
 			rel->rows = clamp_row_est(rel->tuples * clauselist_selectivity(root, rel->baserestrictinfo, 0, JOIN_INNER, NULL));
 			count_jointly(root, rel);
 		}
+		reconsider_early_grouping(root, rel);
 
 		if (rel->reloptkind == RELOPT_OTHER_MEMBER_REL)
 			changed = bms_add_member(changed, root->append_rel_array[rti]->parent_relid);
@@ -147,7 +148,7 @@ replace_paths(void *arg)
 
 	/* The planner materializes a sample that would differ on a rescan */
 	sample = create_samplescan_path(root, rel, rel->lateral_relids);
-	add_path(rel, materialized ? (Path *) create_material_path(rel, sample) : sample);
+	add_path(rel, materialized ? (Path *) materialize_path(rel, sample) : sample);
 }
 
 /* Another extension's scan may be the only right way to read the table */

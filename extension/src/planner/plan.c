@@ -179,7 +179,7 @@ prefer_custom_plans(PlannedStmt *statement)
 }
 
 static pg_attribute_hot PlannedStmt *
-plan_statement(Query *query, const char *text, int cursor_options, ParamListInfo parameters)
+plan_statement(Query *query, const char *text, int cursor_options, ParamListInfo parameters AND_EXPLAIN_STATE(ExplainState *es))
 {
 	Notes		outer_notes = statement_notes;
 	int			outer_options = current_cursor_options;
@@ -190,7 +190,7 @@ plan_statement(Query *query, const char *text, int cursor_options, ParamListInfo
 	current_cursor_options = cursor_options;
 	PG_TRY();
 	{
-		statement = (previous_planner ? previous_planner : standard_planner) (query, text, cursor_options, parameters);
+		statement = (previous_planner ? previous_planner : standard_planner) (query, text, cursor_options, parameters AND_EXPLAIN_STATE(es));
 		if (statement_notes.surcharge > 0)
 			discount_jit(statement, statement_notes.surcharge);
 		if (statement_notes.pattern_is_parameter && parameters == NULL)

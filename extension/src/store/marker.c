@@ -10,7 +10,6 @@
 #include "catalog/pg_statistic_ext.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/plancat.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -21,7 +20,7 @@
 
 #define NAME_PREFIX "card_"
 
-static get_relation_info_hook_type previous_hook;
+static new_relation_hook_type previous_hook;
 
 /* Invalid where the extension is absent. Anyone might then own a schema of its name. */
 Oid
@@ -212,21 +211,24 @@ hide_markers(Relation table)
 }
 
 static pg_attribute_hot void
-on_relation_info(PlannerInfo *root, Oid relid, bool inhparent, RelOptInfo *rel)
+on_new_relation(NEW_RELATION_PARAMETERS)
 {
-	Relation	table = RelationIdGetRelation(relid);
+	if (OidIsValid(NEW_RELATION_TABLE))
+	{
+		Relation	table = RelationIdGetRelation(NEW_RELATION_TABLE);
 
-	if (table->rd_statlist != NIL)
-		hide_markers(table);
-	RelationClose(table);
+		if (table->rd_statlist != NIL)
+			hide_markers(table);
+		RelationClose(table);
+	}
 
 	if (previous_hook)
-		previous_hook(root, relid, inhparent, rel);
+		previous_hook(NEW_RELATION_ARGUMENTS);
 }
 
 void
 init_markers(void)
 {
-	previous_hook = get_relation_info_hook;
-	get_relation_info_hook = on_relation_info;
+	previous_hook = new_relation_hook;
+	new_relation_hook = on_new_relation;
 }

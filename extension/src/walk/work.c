@@ -266,6 +266,9 @@ estimate_work(PlannerInfo *root, Path *path)
 			break;
 	}
 
+	if (is_semi_join_unique_path(path))
+		return unary_work(root, path, ((UniquePath *) path)->subpath, false);
+
 	switch (nodeTag(path))
 	{
 		case T_AppendPath:
@@ -277,14 +280,12 @@ estimate_work(PlannerInfo *root, Path *path)
 		case T_IncrementalSortPath:
 		case T_SortPath:
 			return unary_work(root, path, ((SortPath *) path)->subpath, IsA(path, IncrementalSortPath));
-		case T_UpperUniquePath:
-			return unary_work(root, path, ((UpperUniquePath *) path)->subpath, true);
+		case T_SortedUniquePath:
+			return unary_work(root, path, ((SortedUniquePath *) path)->subpath, true);
 		case T_GroupPath:
 			return unary_work(root, path, ((GroupPath *) path)->subpath, true);
 		case T_AggPath:
 			return unary_work(root, path, ((AggPath *) path)->subpath, ((AggPath *) path)->aggstrategy == AGG_SORTED);
-		case T_UniquePath:
-			return unary_work(root, path, ((UniquePath *) path)->subpath, false);
 		case T_MaterialPath:
 			return unary_work(root, path, ((MaterialPath *) path)->subpath, false);
 		case T_MemoizePath:
