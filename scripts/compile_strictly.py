@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sscard.admin.host.download import obtain_installation
 from sscard.admin.host.extension import build_extension
+from sscard.admin.host.loader import list_libraries, real_program
 from sscard.admin.host.programs import c_compiler, run
 from sscard.errors import Error
 
@@ -29,14 +30,15 @@ def main(majors: list[str]) -> None:
     for major in majors:
         installation = obtain_installation(int(major))
         library = build_extension(installation)[installation.pkglibdir / "sscard.so"]
-        check_symbols(library, installation.bindir / "postgres")
+        check_symbols(library, installation.bindir)
     print(f"No warnings from the kernel, or from the extension on PostgreSQL {', '.join(majors)}")
 
 
-def check_symbols(library: Path, server: Path) -> None:
+def check_symbols(library: Path, bindir: Path) -> None:
     """The linker lets a module lack any symbol, and then the server cannot load it."""
+    server = real_program(bindir, "postgres")
     needed = re.findall(r" U (\w+)", run("nm", "--dynamic", library))
-    loaded = re.findall(r"=> (/.*) \(", run("ldd", server))
+    loaded = re.findall(r"=> (/.*) \(", list_libraries(bindir, server))
     offered = re.findall(r" \w (\w+)", run("nm", "--dynamic", "--defined-only", server, *loaded))
     if missing := sorted(set(needed) - set(offered)):
         raise Error(f"neither the library nor {server} defines {', '.join(missing)}")

@@ -63,7 +63,7 @@ def _add_sandbox_commands(subparsers: Subparsers) -> None:
     )
     origin = start.add_mutually_exclusive_group()
     origin.add_argument("--pg-config", type=Path, metavar="PATH", help="installation to copy")
-    origin.add_argument("--pg-version", type=int, metavar="MAJOR", help="PostgreSQL 15 to 18")
+    origin.add_argument("--pg-version", type=int, metavar="MAJOR", help="PostgreSQL 15 to 19")
     stop = add_command(
         commands,
         "stop",
@@ -89,7 +89,7 @@ def _install(args: argparse.Namespace) -> None:
         return
     for file in files:
         print("wrote    " if file.written else "unchanged", printable(str(file.path)))
-    if installation.from_conda:
+    if installation.has_own_python:
         print(f"Start this server with {printable(str(installation.bindir))} first on its PATH,")
         print("or PL/Python may take another Python's modules for its own.")
     print(f"Installed in {installation.version}. In each database, run one of:")

@@ -41,7 +41,7 @@ def packaged_major() -> int | None:
 def mirrors() -> dict[str, str]:
     """The addresses that the system has for "Debian", and maybe for "Debian-Security"."""
     fields = ("--format", "$(LABEL) $(REPO_URI)", "Origin: Debian")
-    with _private_lists() as options:
+    with private_lists() as options:
         targets = run("apt-get", *options, "indextargets", *fields).splitlines()
     addresses = dict(target.rsplit(" ", 1) for target in targets)
     if "Debian" not in addresses:
@@ -51,27 +51,27 @@ def mirrors() -> dict[str, str]:
 
 def unpack_postgresql(major: int, scratch: Path, folder: Path) -> None:
     names = package_names(major)
-    with _private_lists() as options:
-        _unpack(options, names, folder)
+    with private_lists() as options:
+        unpack_with(options, names, folder)
         libraries = private_libraries(folder / f"usr/lib/postgresql/{major}/bin")
         _unpack_missing_libraries(options, names[:-1], libraries)
         # The server's headers include ICU's.
         if not Path("/usr/include/unicode").is_dir():
-            _unpack(options, ["libicu-dev"], scratch / "icu")
+            unpack_with(options, ["libicu-dev"], scratch / "icu")
             headers = folder / f"usr/include/postgresql/{major}/server"
             shutil.move(scratch / "icu/usr/include/unicode", headers)
 
 
 def unpack(names: Sequence[str], folder: Path) -> None:
     """Unpack packages. The shared libraries that the system lacks go to `libraries` beside them."""
-    with _private_lists() as options:
-        _unpack(options, names, folder)
+    with private_lists() as options:
+        unpack_with(options, names, folder)
         _unpack_missing_libraries(options, names, folder / "libraries")
 
 
 def unpack_source(name: str, preferred: str, folder: Path) -> None:
     """Unpack a source package's upstream archive: a preferred release, or else the newest."""
-    with _private_lists(_source_lines()) as options, tempfile.TemporaryDirectory() as downloads:
+    with private_lists(_source_lines()) as options, tempfile.TemporaryDirectory() as downloads:
         listing = run("apt-cache", *options, "madison", name)
         versions = list(dict.fromkeys(re.findall(r"\| +(\S+) \|", listing)))
         # A release comes before its candidates, which have a tilde.
@@ -113,7 +113,7 @@ def _unpack_missing_libraries(options: Sequence[str], users: Sequence[str], fold
     absent = re.findall(r"^Inst (lib\S+) \(", plan, re.MULTILINE)
     if libraries := [name for name in absent if not _UNWANTED_LIBRARIES.search(name)]:
         with tempfile.TemporaryDirectory() as unpacked:
-            _unpack(options, libraries, Path(unpacked))
+            unpack_with(options, libraries, Path(unpacked))
             for path in filter(Path.is_file, Path(unpacked).glob("**/lib/*-linux-*/*.so*")):
                 copy_file(path, folder / path.name)
 
@@ -129,13 +129,13 @@ def _write_major(folder: Path) -> None:
     try:
         major = _ask_for_major()
     except Error:  # Containers come without package lists.
-        with _private_lists() as options:
+        with private_lists() as options:
             major = _ask_for_major(*options)
     (folder / "major").write_text(str(major))
 
 
 @contextmanager
-def _private_lists(sources: str | None = None) -> Iterator[list[str]]:
+def private_lists(sources: str | None = None) -> Iterator[list[str]]:
     """Yield apt's options for fresh lists: the system's may be stale, and are root's to update."""
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "lists/partial").mkdir(parents=True)
@@ -150,7 +150,7 @@ def _private_lists(sources: str | None = None) -> Iterator[list[str]]:
         yield options
 
 
-def _unpack(options: Sequence[str], names: Sequence[str], folder: Path) -> None:
+def unpack_with(options: Sequence[str], names: Sequence[str], folder: Path) -> None:
     with tempfile.TemporaryDirectory() as downloads:
         run("apt-get", *options, "download", *names, cwd=downloads)
         for package in Path(downloads).iterdir():

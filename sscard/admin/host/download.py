@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from sscard.admin.host import conda_forge, debian, source
+from sscard.admin.host import conda_forge, debian, source, unstable
 from sscard.admin.host.cache import cached
 from sscard.admin.host.installation import (
     SUPPORTED_MAJORS,
@@ -17,6 +17,9 @@ from sscard.admin.host.installation import (
 from sscard.admin.host.programs import package_command, run
 from sscard.admin.host.runtime import find_server_python
 from sscard.errors import Error
+
+# The newest that conda-forge has, and so any Linux can get.
+_DEFAULT_MAJOR = 18
 
 
 def obtain_installation(major: int | None = None) -> Installation:
@@ -31,11 +34,16 @@ def obtain_installation(major: int | None = None) -> Installation:
                 return _checked(installation)
             except Error as error:
                 failures.append(f"The system's: {error}")
-    for name, origin in _origins(major):
+    # Asking an origin that lacks the version takes seconds, so the last that had it goes first.
+    note = cached("origin", (debian.release(), str(major)), lambda folder: None)
+    for name, origin in sorted(_origins(major), key=lambda pair: not (note / pair[0]).exists()):
         try:
-            return origin()
+            installation = origin()
         except Error as error:
             failures.append(f"{name}: {error}")
+        else:
+            (note / name).touch()
+            return installation
     if packaged := debian.packaged_major():
         names = " ".join(debian.package_names(packaged))
         failures.append(f"To install one, run:\n  {package_command(apt=names, dnf=names)}")
@@ -52,6 +60,10 @@ def from_conda_forge(version: str) -> Installation:
     return _download(key, partial(conda_forge.unpack_packages, version))
 
 
+def from_debian_unstable(major: int) -> Installation:
+    return _download(("unstable", str(major)), partial(unstable.unpack_postgresql, major))
+
+
 def from_source(major: int, *options: str) -> Installation:
     """This takes some minutes, the first time. `options` go to configure."""
     key = ("source", debian.release(), str(major), *options)
@@ -63,9 +75,10 @@ def _origins(major: int | None) -> Iterator[tuple[str, Callable[[], Installation
     packaged = debian.packaged_major()
     if packaged and packaged in SUPPORTED_MAJORS and major in (None, packaged):
         yield "The distribution's packages", partial(from_debian, packaged)
-    wanted = major or SUPPORTED_MAJORS[-1]
+    wanted = major or _DEFAULT_MAJOR
     yield "conda-forge", partial(from_conda_forge, str(wanted))
     if packaged:
+        yield "Debian unstable", partial(from_debian_unstable, wanted)
         yield "Debian's source package", partial(from_source, wanted)
 
 

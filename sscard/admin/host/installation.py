@@ -10,10 +10,11 @@ from pathlib import Path
 
 from sscard.admin.host.conda_forge import make_movable
 from sscard.admin.host.files import copy_file, list_files, make_folder
+from sscard.admin.host.loader import has_own_loader
 from sscard.admin.host.programs import package_command, run
 from sscard.errors import Error
 
-SUPPORTED_MAJORS = (15, 16, 17, 18)
+SUPPORTED_MAJORS = (15, 16, 17, 18, 19)
 
 _USUAL_PLACES = ("usr/lib/postgresql/*/bin/pg_config", "usr/pgsql-*/bin/pg_config")
 _PROGRAM_NAMES = re.compile(r"pg.*|postgres|psql|(init|vacuum|reindex|create|drop)db")
@@ -56,6 +57,11 @@ class Installation:
     def from_conda(self) -> bool:
         return "conda-linux" in self.configure
 
+    @property
+    def has_own_python(self) -> bool:
+        """Its library is then among the server's, and its program beside them."""
+        return self.from_conda or has_own_loader(self.bindir)
+
     def check(self) -> None:
         """Raise an Error unless the extension can be built for this installation and run in it."""
         major = self.major
@@ -92,8 +98,7 @@ class Installation:
         root = os.path.commonpath((self.bindir, *folders))
         # The programs may share their folder with the rest of the system.
         programs = {path for path in self.bindir.iterdir() if _PROGRAM_NAMES.fullmatch(path.name)}
-        # conda's has a Python of its own, whose library is among the server's.
-        files = {*programs, *(self.bindir.glob("python3*") if self.from_conda else ())}
+        files = {*programs, *(self.bindir.glob("python3*") if self.has_own_python else ())}
         for folder in folders:
             files.update(folder / path for path in list_files(folder, skip=_LEFT_OUT_OF_COPIES))
         for path in filter(Path.is_file, files):

@@ -13,6 +13,7 @@ import sscard
 from sscard.admin.host.cache import cached
 from sscard.admin.host.files import copy_file, list_files
 from sscard.admin.host.installation import Installation
+from sscard.admin.host.loader import list_libraries
 from sscard.admin.host.programs import package_command, run
 from sscard.errors import Error
 
@@ -23,7 +24,7 @@ _UNUSED_IN_NUMPY = ("bin", "tests", "*.pyi", "*.h", "*.a")
 
 def find_server_python(installation: Installation) -> Path:
     """The interpreter that belongs to the library which PL/Python embeds."""
-    libraries = run("ldd", installation.pkglibdir / "plpython3.so")
+    libraries = list_libraries(installation.bindir, installation.pkglibdir / "plpython3.so")
     match = re.search(r"libpython(3\.(\d+))\S* => (/.*(?= \())?", libraries)
     if not match:
         raise Error(
@@ -94,7 +95,10 @@ def _copy_own_numpy(folder: Path) -> None:
 
 def _download_numpy(python: Path, folder: Path) -> None:
     requirements = [line for line in metadata.requires("sscard") or () if line.startswith("numpy")]
-    pip = (sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-compile")
+    version = run(python, "-I", "-c", "import platform; print(platform.python_version())").strip()
+    # Our pip may be too old to run on that Python. It would also test the wheel against ours.
+    wheel = ("--python-version", version, "--only-binary=:all:", "--ignore-requires-python")
+    pip = (sys.executable, "-m", "pip", "install", "-q", "--no-compile", *wheel)
     try:
         run(*pip, "--target", folder, *requirements)
     except Error as error:
