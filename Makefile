@@ -3,7 +3,7 @@ KERNEL := $(wildcard sscard/card/kernel/*.[ch] sscard/card/kernel/*/*.[ch])
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
 	--no-loadscope-reorder
 
-VERSIONS := 15 16 17 18
+VERSIONS := 15 16 17 18 19
 DEMO_DIR := .demo
 PG_CONFIG ?= pg_config
 BUILD := assertions

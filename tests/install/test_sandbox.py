@@ -148,7 +148,7 @@ def test_mistakes(scratch):
     start = (SSCARD, "sandbox", "start")
     (scratch / "file").touch()
     assert "is a file" in refusal(*start, scratch / "file")
-    assert "15, 16, 17, 18" in refusal(*start, scratch / "box", "--pg-version", "14")
+    assert "15, 16, 17, 18, 19" in refusal(*start, scratch / "box", "--pg-version", "14")
     assert "could not run" in refusal(*start, scratch / "box", "--pg-config", "/absent")
     assert "not PostgreSQL's" in refusal(
         *start, scratch / "box", "--pg-config", shutil.which("true")
