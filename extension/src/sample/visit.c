@@ -61,6 +61,8 @@ typedef struct Examination
 	double		squared_passed_weight;
 	int			failures_weighed;
 	double		failures_shares;	/* the sum of 1 / their occurrences */
+	double		failures_squared_shares;
+	double		unweighed_weight;	/* of the other failures, in occurrences */
 } Examination;
 
 static bool
@@ -251,7 +253,10 @@ examine_row(Examination *exam, Row *row, double weight)
 
 	has_passed = !is_hidden && passes(exam, exam->condition);
 	if (!is_hidden && !has_passed && exam->failures_weighed >= FAILURES_TO_WEIGH && !has_missed_rows(exam))
+	{
 		count_tested(exam, weight, exam->failures_weighed / exam->failures_shares);
+		exam->unweighed_weight += weight;
+	}
 	else if ((occurrences = weigh_row(exam, row, weight)) == 0)
 		return true;
 	else if (has_passed)
@@ -267,6 +272,7 @@ examine_row(Examination *exam, Row *row, double weight)
 		count_tested(exam, weight, occurrences);
 		exam->failures_weighed++;
 		exam->failures_shares += 1.0 / occurrences;
+		exam->failures_squared_shares += 1.0 / occurrences / occurrences;
 	}
 	return true;
 }
@@ -311,6 +317,16 @@ examine(void *arg)
 	table_close(table, NoLock);
 }
 
+/* The failures that were not weighed all share the error of one mean */
+static double
+variance_of_unweighed(const Examination *exam)
+{
+	int			count = Max(exam->failures_weighed, 1);
+	double		mean = exam->failures_shares / count;
+
+	return pow(exam->unweighed_weight, 2) * fmax(exam->failures_squared_shares / count - mean * mean, 0) / count;
+}
+
 /*
  * The tested rows' weights, times `scale`, should add up to the card's count.
  * What they miss it by is put down mostly to the side whose weights are heavier.
@@ -320,12 +336,13 @@ share_passed(const Examination *exam, double scale)
 {
 	const Sample *sample = exam->sample;
 	double		missed;
+	double		blame;
 
 	if (sample->rows == 0 || sample->unplaced > 0 || exam->given != NULL || exam->hidden > 0 || exam->lost_weight > 0 || has_missed_rows(exam))
 		return exam->passed_weight / exam->tested_weight;
 	missed = sample->rows - scale * exam->tested_weight;
-	return fmin(fmax((scale * exam->passed_weight + missed * exam->squared_passed_weight / exam->squared_weight) / sample->rows,
-					 0.5 * exam->passed_weight / exam->tested_weight), 1);
+	blame = exam->squared_passed_weight / (exam->squared_weight + variance_of_unweighed(exam));
+	return fmin(fmax((scale * exam->passed_weight + missed * blame) / sample->rows, 0.5 * exam->passed_weight / exam->tested_weight), 1);
 }
 
 /* One heavy row that passes tells no more than one row */
