@@ -59,9 +59,12 @@ def read_regex(regex: str) -> Reading:
             raise _UnsupportedError
         reader = _Reader(body, options)
         likes = reader.read()
-        likely = [] if reader.exact else _LikelyReader(body, options).read()
-        if not reader.exact and not any(like.strip("%_") for like in likes):
-            likes = _ClassReader(body, options).read()
+        if reader.exact:
+            likely = []
+        elif any(like.strip("%_") for like in likes):
+            likely = _LikelyClassReader(body, options).read()
+        else:
+            likely, likes = _LikelyReader(body, options).read(), _ClassReader(body, options).read()
     except _UnsupportedError:
         return Reading(["%"], [], False, ignore_case)
     return Reading(likes, likely, reader.exact, ignore_case)
@@ -313,3 +316,12 @@ class _ClassReader(_Reader):
 
     def _any_of_class(self, has_space: bool, members: str) -> Alternatives:
         return [(quote(member),) for member in members] or [("_",)]
+
+
+class _LikelyClassReader(_LikelyReader):
+    """Beside a literal, the card can tell which of a class's characters occur, if any."""
+
+    def _any_of_class(self, has_space: bool, members: str) -> Alternatives:
+        if has_space or not members:
+            return super()._any_of_class(has_space, members)
+        return [(quote(member),) for member in members]

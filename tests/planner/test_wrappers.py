@@ -148,6 +148,14 @@ def test_with_no_sample_a_regex_is_no_worse_than_stock(people, regex):
     assert error <= q_error(stock_rows(people, source), true)
 
 
+@pytest.mark.parametrize("regex", [r"night\d+", "night[A-Z]", "[k-t]garden"])
+def test_a_class_that_never_meets_the_literal_matches_nothing(people, regex):
+    source = f"person WHERE name ~ '{regex}'"
+    assert true_rows(people, source) == 0
+    with setting(people, "sscard.sample_rows", 32):
+        assert planned_rows(people, source) == 1
+
+
 def test_a_card_on_the_exact_expression_wins(people):
     people.execute("CALL sscard.analyze('person', 'left(name, 12)')")
     query = "SELECT FROM person WHERE left(name, 12) LIKE '%garden%'"

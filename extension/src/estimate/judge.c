@@ -92,6 +92,7 @@ static double
 hear_leads(Hearing *hearing, List *leads, double guess)
 {
 	double		total = total_rows(leads);
+	double		least_part = 1.0 / Max(list_length(leads), 10);
 	double		rows = 0;
 	const char *reason;
 	ListCell   *lc;
@@ -104,7 +105,7 @@ hear_leads(Hearing *hearing, List *leads, double guess)
 		bool		heard;
 		double		matches;
 
-		heard = hear(hearing, lead, ceil(affordable * Max(lead->rows / total, 0.1)), false, &tally);
+		heard = hear(hearing, lead, ceil(affordable * Max(lead->rows / total, least_part)), false, &tally);
 		matches = !heard ? lead->rows * guess :
 			count_passing(&tally, lead->rows, guess * (tally.passed > 0 || lead->promising ? 1 : tally.unknown));
 		rows += matches;
