@@ -26,6 +26,8 @@ def source_of_0_1_0():
 
 def install_0_1_0(installation):
     """Leave the files that 0.1.0's `sscard install` would, which fails on conda-forge's servers."""
+    if installation.major > 18:
+        pytest.skip("release 0.1.0 runs on PostgreSQL 15 to 18")
     source, python = source_of_0_1_0(), find_server_python(installation)
     key = (COMMIT, installation.version, installation.configure)
     extension = cached("releases", key, partial(_build_extension, installation, source))

@@ -7,6 +7,7 @@ import psycopg
 import pytest
 
 from sscard.admin.host.installation import Installation
+from sscard.admin.host.programs import succeeds
 from tests.install.helpers import ROOT, SSCARD, call, load_fruit, planned_quinces, refusal
 
 
@@ -119,7 +120,8 @@ def test_make_installcheck(server, scratch):
 
 
 def test_make_install_stages_the_extension_for_packagers(server, scratch):
-    if not shutil.which(server.installation.compiler.split()[0]):
+    compiler = [*server.installation.compiler.split(), *server.installation.cflags.split()]
+    if not succeeds(*compiler, "-E", "-xc", os.devnull):
         pytest.skip("this machine lacks the compiler that built the server")
     built = shutil.ignore_patterns("*.o", "*.so", "sscard--?.?.?.sql")
     for name in ("extension", "sql", "sscard/card/kernel"):

@@ -200,8 +200,10 @@ def test_hypopg_keeps_its_indexes_through_the_first_estimate(server, items_dsn, 
 
 
 @pytest.mark.parametrize("encoding", ["EUC_JP", "EUC_KR", "WIN1252", "MULE_INTERNAL"])
-def test_a_character_with_no_equivalent_in_utf8_plans_quietly(new_database, encoding):
+def test_a_character_with_no_equivalent_in_utf8_plans_quietly(server, new_database, encoding):
     has_python = encoding != "MULE_INTERNAL"
+    if not has_python and server.major >= 19:
+        pytest.skip("MULE_INTERNAL went with PostgreSQL 19")
     dsn = new_database(f"ENCODING '{encoding}' LOCALE 'C'", extension=has_python)
     odd = {"WIN1252": r"\x81", "MULE_INTERNAL": r"\x81\xe9"}.get(encoding, r"\xfe\xfe")
     with connect(dsn, client_encoding="LATIN1" if not has_python else "UTF8") as db:

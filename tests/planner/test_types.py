@@ -9,6 +9,7 @@ from tests.planner.helpers import (
     carded_table,
     collect_warnings,
     connect,
+    one,
     phrases,
 )
 
@@ -148,6 +149,8 @@ def test_other_encodings(new_database, options):
     with connect(new_database(options), client_encoding="UTF8") as db:
         warnings = collect_warnings(db)
         carded_table(db, rows=phrases(600, words=["Tee", "Größe", "ÄPFEL", "äpfel", "Grüße"]))
-        for search in ["LIKE '%öß%'", "ILIKE '%äpf%'", "LIKE 'Gr_ße'", "LIKE 'Gr__ße'", "~ '^Grö'"]:
+        # In a single-byte C locale, 19rc1 itself finds no row for ILIKE '%ä%'.
+        folded = "ILIKE '%äpf%'" if one(db, "SELECT 'ä' ILIKE '%ä%'") else "ILIKE '% äpf%'"
+        for search in ["LIKE '%öß%'", folded, "LIKE 'Gr_ße'", "LIKE 'Gr__ße'", "~ '^Grö'"]:
             assert_accurate(db, f"item WHERE name {search}")
         assert not warnings
