@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.planner.helpers import connect, one, plan, setting
+from tests.planner.helpers import analyze, connect, one, plan, setting
 from tests.walk.helpers import PAGE, budgets, rows_read, stock_result
 
 EMBER = "FROM post WHERE body ILIKE '%ember%'"
@@ -114,6 +114,22 @@ def test_no_error_comes_from_a_row_that_the_walk_would_not_reach(posts, query, i
     posts.execute("SET sscard.debug_budget = 1")
     assert posts.execute(query).fetchall() == walked
     assert bool(budgets(posts, query)) == is_budgeted
+
+
+def test_only_a_whole_index_proves_that_a_searched_expression_cannot_fail(posts):
+    """A card does not, since a later row may fail its expression."""
+    posts.execute("""CREATE FUNCTION checked(text) RETURNS text LANGUAGE plpgsql IMMUTABLE AS $$
+        BEGIN ASSERT $1 <> 'bad'; RETURN $1; END $$""")
+    analyze(posts, "post", "checked(body)")
+    query = f"SELECT id FROM post WHERE checked(body) ILIKE '%moss%' {NEWEST}"
+    index = "CREATE INDEX ON post USING gin (checked(body) gin_trgm_ops)"
+    posts.execute("SET sscard.debug_budget = 1")
+    with posts.transaction(force_rollback=True):
+        posts.execute(f"INSERT INTO post (id, body) VALUES (0, 'bad'); {index} WHERE id > 0")
+        assert not budgets(posts, query)
+
+    posts.execute(index)
+    assert budgets(posts, query)[0]["Switched"]
 
 
 @pytest.mark.parametrize("table", ["post", "part"])

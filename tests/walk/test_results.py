@@ -117,6 +117,26 @@ def test_paths_that_lose_at_the_top_of_a_subquery_are_not_used(posts):
     assert one(posts, query) == 3
 
 
+@pytest.mark.parametrize("point", [-1, 3])
+@pytest.mark.parametrize("gate", ["", "AND now() > '2000-01-01'"])
+@pytest.mark.parametrize("word", ["moss", "ember", "plain", "absent"])
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT {dear} FROM post p WHERE {search} ORDER BY p.id DESC LIMIT 4",
+        "SELECT {dear} FROM post p JOIN reply r USING (id) WHERE {search} ORDER BY p.id LIMIT 4",
+        "SELECT * FROM (SELECT {dear} FROM post p WHERE {search} ORDER BY p.id) s LIMIT 4",
+    ],
+)
+def test_outputs_that_may_fail_keep_their_columns(posts, query, word, gate, point):
+    """The planner writes dear outputs into a scan or join, and puts a gate above it."""
+    posts.execute(f"SET sscard.debug_budget = {point}")
+    query = query.format(
+        dear="p.id, to_tsvector('simple', p.body)", search=f"body ILIKE '%{word}%' {gate}"
+    )
+    assert posts.execute(query).fetchall() == stock_result(posts, query)
+
+
 def test_rows_that_outgrow_work_mem_are_passed_on(posts):
     posts.execute("SET work_mem = '64kB'; SET sscard.debug_budget = 5000")
     query = "SELECT * FROM post WHERE body LIKE (SELECT '%') ORDER BY id DESC LIMIT (SELECT 6000)"

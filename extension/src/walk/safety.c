@@ -83,14 +83,21 @@ is_subquery_result(PlannerInfo *root, Param *param)
 	return false;
 }
 
-/* A card's expression was computed for every row when the card was built */
+/* An index on all rows keeps out any row for which its expression fails */
 static bool
-is_carded_search(PlannerInfo *root, const Predicate *predicate)
+is_indexed(PlannerInfo *root, Node *text)
 {
 	int			rti;
+	ListCell   *index;
+	ListCell   *lc;
 
-	return bms_get_singleton_member(pull_varnos(root, predicate->operand), &rti) && root->simple_rel_array[rti] != NULL &&
-		searches_carded_text(root, root->simple_rel_array[rti], predicate->clause);
+	if (!bms_get_singleton_member(pull_varnos(root, text), &rti) || root->simple_rel_array[rti] == NULL)
+		return false;
+	foreach(index, root->simple_rel_array[rti]->indexlist)
+		foreach(lc, lfirst_node(IndexOptInfo, index)->indpred == NIL ? lfirst_node(IndexOptInfo, index)->indexprs : NIL)
+			if (equal(strip_folds(lfirst(lc)), strip_folds(text)))
+				return true;
+	return false;
 }
 
 /* The only bad LIKE pattern is one that ends in its escape character */
@@ -111,7 +118,7 @@ search_may_fail(const Predicate *predicate, Scope *scope)
 	if (depends_on_rows(predicate->pattern, scope) &&
 		(predicate->syntax == SYNTAX_REGEX || (predicate->syntax == SYNTAX_LIKE && !ends_in_percent(predicate->pattern))))
 		return true;
-	return may_fail(predicate->pattern, scope) || (may_fail(predicate->operand, scope) && !is_carded_search(scope->root, predicate));
+	return may_fail(predicate->pattern, scope) || (may_fail(predicate->operand, scope) && !is_indexed(scope->root, predicate->operand));
 }
 
 /* PostgreSQL's own comparisons take every value. So do its other tests, against a fixed operand that is no program. */

@@ -69,9 +69,10 @@ without_outputs(PlannerInfo *root, Path *path, PathTarget *inputs)
 												  ((IncrementalSortPath *) path)->nPresortedCols, root->limit_tuples);
 	}
 
-	/* These take the new target in place of their own */
-	if (path->pathtype == T_SeqScan || IsA(path, IndexPath) || IsA(path, BitmapHeapPath) || IsA(path, NestPath) ||
-		IsA(path, MergePath) || IsA(path, HashPath))
+	/* These take the new target in place of their own, unless a one-time filter above them takes it */
+	if (!root->hasPseudoConstantQuals &&
+		(path->pathtype == T_SeqScan || IsA(path, IndexPath) || IsA(path, BitmapHeapPath) || IsA(path, NestPath) ||
+		 IsA(path, MergePath) || IsA(path, HashPath)))
 		return project(root, path, inputs);
 	if (!cannot_fail(root, (Node *) path->pathtarget->exprs) || lacks_column((Node *) inputs->exprs, path->pathtarget->exprs))
 		return NULL;
@@ -169,7 +170,7 @@ budget_page(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, const Final
 	if (choice == CHOICE_BUDGET)
 		path = create_budget_path(final, limit_path(root, final, page.walk, limit), path, page.budget,
 								  limit->count_est != 0 ? INFINITY : wanted);
-	final->pathlist = list_make1(may_fail ? (Path *) create_projection_path(root, final, path, outputs) : path);
+	final->pathlist = list_make1(may_fail ? project(root, path, outputs) : path);
 }
 
 /* The planner makes min() and max() the first row of a walk, and never tries to sort for it */
