@@ -1,4 +1,4 @@
-"""Draws searches over schema.sql. Each selects a key and an id."""
+"""Draws searches over schema.sql. Each selects a key and an id first."""
 
 import json
 from dataclasses import dataclass
@@ -31,6 +31,10 @@ REGEXES = (
     *("{0}", "^{0}", "{0}$", "{0}|{1}", "{0}.*{1}", r"\m{0}\M", r"{0}\s+{1}", "{0}s?", "(?i){0}"),
     *("[Aa]mber", "({0})+ [0-9a-f]{{6}}", "{0}(?= )", r"(.)\1{0}", "***={0}", "^$"),
     *(r"\d{{2,3}}[^a-z]?$", "(|{0}){{0,2}}{1}", "[[:upper:]]in(c|x)*", r"\y{0}\Y", r"\u00df|\x61m"),
+)
+OUTPUTS = (
+    *("w.id * 2", "to_tsvector('simple', w.label)", "w.label", "w::text", "7", "w.price IS NULL"),
+    *("(SELECT o.label FROM shop o WHERE o.id = w.shop_id)", "w.id"),
 )
 SETTINGS = (
     *[""] * 8,
@@ -109,7 +113,11 @@ class Generator(Random):
         key = self.choice(["w.id", "w.id", "w.id", "w.price", "w.shop_id", "w.label"])
         select = self.choice(["SELECT"] * 7 + ["SELECT DISTINCT"])
         order = f"ORDER BY 1{direction}, 2{direction}"
-        return f"{select} {key}, w.id FROM {source} {order} {cut}", True, None
+        outputs = ", ".join([key, "w.id", *self.sample(OUTPUTS, self.choice([0, 0, 1, 2]))])
+        query = f"{select} {outputs} FROM {source} {order}"
+        if self.random() < 0.25:
+            query = f"SELECT * FROM ({query}) p"
+        return f"{query} {cut}", True, None
 
     def whole(self):
         source = self.source()
@@ -189,6 +197,8 @@ class Generator(Random):
                 conditions = self.guarded()
         if self.random() < 0.4:
             conditions.append(self.filter())
+        if self.random() < 0.1:
+            conditions.append(self.choice(["now() > '2000-01-01'", "EXISTS (SELECT FROM shop)"]))
         return f"{table} WHERE {' AND '.join(conditions)}"
 
     def guarded(self):
