@@ -172,6 +172,20 @@ def test_a_page_is_run_again_for_a_row_that_changed_meanwhile(posts, posts_dsn):
         assert updated.result() == 149
 
 
+@pytest.mark.parametrize("table", ["post", "part"])
+def test_a_cached_page_holds_the_indexes_of_a_fallback_that_has_not_started(posts_dsn, table):
+    """Or a standby could replay their removal while the walk runs."""
+    with connect(posts_dsn) as db:
+        db.execute(f"PREPARE page AS {PAGE.replace('post', table).replace('DESC', '')}")
+        [budget] = budgets(db, "EXECUTE page")
+        needed = {node["Index Name"] for node in nodes(budget["Plans"][1]) if "Index Name" in node}
+        assert needed and not budget["Switched"]
+        with db.transaction():
+            db.execute("EXECUTE page")
+            locks = "SELECT relation::regclass::text FROM pg_locks WHERE pid = pg_backend_pid()"
+            assert needed <= {name for (name,) in db.execute(locks)}
+
+
 def test_a_statement_does_not_see_its_own_changes(posts):
     posts.execute("SET sscard.debug_budget = 3")
     query = f"UPDATE post SET body = 'gone' WHERE id IN ({PAGE}) RETURNING id"

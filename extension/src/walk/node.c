@@ -10,6 +10,7 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/extensible.h"
@@ -29,6 +30,7 @@ typedef struct BudgetState
 	int			eflags;
 	PlanState  *walk;
 	PlanState  *fallback;		/* most pages never set it up */
+	List	   *indexes;		/* the fallback's, held open in case it is set up late */
 	Meter	   *meter;
 	Meter	   *fallback_meter; /* NULL if it has none */
 	bool		fallback_has_run;
@@ -73,6 +75,49 @@ start_fallback(BudgetState *state)
 	MemoryContextSwitchTo(context);
 }
 
+/* A cached plan locks no index, so one could be dropped or rebuilt before its scan is set up */
+static List *
+open_indexes(Plan *plan, List *opened)
+{
+	List	   *children;
+	ListCell   *lc;
+
+	check_stack_depth();
+	switch (plan == NULL ? T_Invalid : nodeTag(plan))
+	{
+		case T_Invalid:
+			return opened;
+		case T_IndexScan:
+			return lappend(opened, index_open(((IndexScan *) plan)->indexid, AccessShareLock));
+		case T_IndexOnlyScan:
+			return lappend(opened, index_open(((IndexOnlyScan *) plan)->indexid, AccessShareLock));
+		case T_BitmapIndexScan:
+			return lappend(opened, index_open(((BitmapIndexScan *) plan)->indexid, AccessShareLock));
+		case T_SubqueryScan:
+			return open_indexes(((SubqueryScan *) plan)->subplan, opened);
+		case T_Append:
+			children = ((Append *) plan)->appendplans;
+			break;
+		case T_MergeAppend:
+			children = ((MergeAppend *) plan)->mergeplans;
+			break;
+		case T_BitmapAnd:
+			children = ((BitmapAnd *) plan)->bitmapplans;
+			break;
+		case T_BitmapOr:
+			children = ((BitmapOr *) plan)->bitmapplans;
+			break;
+		case T_CustomScan:
+			children = ((CustomScan *) plan)->custom_plans;
+			break;
+		default:
+			return open_indexes(innerPlan(plan), open_indexes(outerPlan(plan), opened));
+	}
+	foreach(lc, children)
+		opened = open_indexes(lfirst(lc), opened);
+	return opened;
+}
+
 static void
 begin_scan(CustomScanState *node, EState *estate, int eflags)
 {
@@ -86,6 +131,8 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 	/* A fallback that came late would have missed changes of its parameters */
 	if ((eflags & EXEC_FLAG_EXPLAIN_ONLY) || estate->es_instrument || !bms_is_empty(node->ss.ps.plan->allParam))
 		start_fallback(state);
+	else
+		state->indexes = open_indexes(lsecond(((CustomScan *) node->ss.ps.plan)->custom_plans), NIL);
 }
 
 static void
@@ -265,6 +312,8 @@ end_scan(CustomScanState *node)
 
 	foreach(lc, node->custom_ps)
 		ExecEndNode(lfirst(lc));
+	foreach(lc, ((BudgetState *) node)->indexes)
+		index_close(lfirst(lc), NoLock);
 }
 
 /* Scans in parallel workers show in the children's loops, but not in these counts */
