@@ -251,6 +251,9 @@ class Generator(Random):
 
     def pattern(self, shapes):
         literal = quote(self.choice(shapes).format(self.choice(WORDS), self.choice(WORDS)))
+        if shapes is REGEXES:
+            # For ~* with a final sigma, pg_trgm's index misses rows that a scan finds.
+            literal = literal.replace("ς", "σ")
         if self.arguments is None:
             return literal
         self.arguments.append(literal)
