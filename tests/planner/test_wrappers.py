@@ -156,6 +156,16 @@ def test_a_class_that_never_meets_the_literal_matches_nothing(people, regex):
         assert planned_rows(people, source) == 1
 
 
+@pytest.mark.parametrize("regex", [r"part\d", "[a-f]ing"])
+def test_with_no_sample_a_row_in_many_leads_counts_once(db, regex):
+    db.execute("""CREATE TABLE kit AS SELECT CASE WHEN n % 20 = 0
+            THEN 'part1 part2 part3 part4 aing bing cing' ELSE 'other' END || ' ' || n AS name
+        FROM generate_series(1, 4000) n""")
+    db.execute("ANALYZE kit; SET sscard.sample_rows = 0")
+    db.execute("CALL sscard.analyze('kit', 'name')")
+    assert_accurate(db, f"kit WHERE name ~ '{regex}'", 1.3)
+
+
 def test_a_card_on_the_exact_expression_wins(people):
     people.execute("CALL sscard.analyze('person', 'left(name, 12)')")
     query = "SELECT FROM person WHERE left(name, 12) LIKE '%garden%'"

@@ -167,6 +167,17 @@ count_likes(PlannerInfo *root, RelOptInfo *rel, const Case *search)
 	return total;
 }
 
+/* One row may lie in many leads, such as those for the characters of a class */
+static double
+count_overlapping(List *leads, double most)
+{
+	ListCell   *lc;
+
+	foreach(lc, leads)
+		most = Max(most, ((Lead *) lfirst(lc))->rows);
+	return Min(total_rows(leads), most);
+}
+
 /*
  * Within try_step. Gives the rows whose operand fits the pattern, in the terms
  * of the first source's card. Returns false if it knows no more than `stock`.
@@ -178,15 +189,16 @@ judge_rows(PlannerInfo *root, RelOptInfo *rel, Case *search, double stock, doubl
 	Source	   *first = linitial(search->sources);
 	double		table_rows = Max(first->match.image->rows, 1);
 	Leads		leads = find_leads(search->sources, search->operand, &search->reading);
-	double		likely = total_rows(leads.likely);
 	double		wide = total_rows(leads.wide);
-	double		most = leads.incomplete ? table_rows : wide == 0 ? likely : Max(count_likes(root, rel, search), likely);
+	double		fitting = leads.incomplete ? table_rows : wide == 0 ? total_rows(leads.likely) : count_likes(root, rel, search);
+	double		likely = hearing.is_regex ? count_overlapping(leads.likely, fitting) : total_rows(leads.likely);
+	double		most = leads.incomplete ? table_rows : Max(fitting, likely);
 	double		guess = search->reading.exact && !leads.incomplete ? most : fmax(fmin(stock, most), likely);
 	bool		is_too_wide = leads.incomplete || wide > WIDEST_LEADS * table_rows + likely;
 	double		rest = is_too_wide ? guess - likely : 0;
 	bool		heard_rest = false;
 
-	*rows = hear_leads(&hearing, leads.likely, 1);
+	*rows = hear_leads(&hearing, leads.likely, likely / fmax(total_rows(leads.likely), 1));
 	if (!is_too_wide)
 		*rows += hear_leads(&hearing, leads.wide, fmin((guess - likely) / fmax(wide, 1), 1));
 
