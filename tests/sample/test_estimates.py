@@ -38,8 +38,9 @@ def test_conditions_on_one_table(library, condition):
     assert_mended(library, f"book WHERE {condition}")
 
 
-def test_a_common_search_is_tested_on_the_rows_of_a_narrow_range(library):
-    source = "book WHERE id BETWEEN 1000 AND 1399 AND title LIKE '%Volume 1%'"
+@pytest.mark.parametrize("start", ["1000", "1000 + (now() < '2000-01-01')::int"])
+def test_a_common_search_is_tested_on_the_rows_of_a_narrow_range(library, start):
+    source = f"book WHERE id BETWEEN {start} AND {start} + 399 AND title LIKE '%Volume 1%'"
     assert_mended(library, source, within=1.02)
 
 

@@ -183,8 +183,12 @@ take_keys_from_restrictions(Probe *probe)
 	foreach(lc, probe->index->rel->baserestrictinfo)
 	{
 		ScanKey		key = &probe->keys[probe->key_count];
-		Const	   *value = (Const *) make_key(probe->index, (Node *) lfirst_node(RestrictInfo, lc)->clause, key);
+		Node	   *clause = (Node *) lfirst_node(RestrictInfo, lc)->clause;
+		Const	   *value = (Const *) make_key(probe->index, clause, key);
 
+		/* Such as now() - interval '1 day', which the planner folds for its own estimate too */
+		if (value != NULL && !IsA(value, Const) && can_test(probe->sample->root, probe->index->rel, clause))
+			value = (Const *) estimate_expression_value(probe->sample->root, (Node *) value);
 		if (value == NULL || !IsA(value, Const) || value->constisnull)
 			continue;
 		key->sk_argument = value->constvalue;
