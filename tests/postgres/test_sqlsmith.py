@@ -30,11 +30,14 @@ def test_sqlsmith(load, seed):
     on, off = (Session(server, enabled, timeout="100ms") for enabled in ("on", "off"))
     random, findings, shared, seen = Random(seed), [], set(), Counter()
     for statement in statements(server, seed):
-        script = ("SET LOCAL ROLE keeper", with_searches(statement, random))
+        script = ("SET LOCAL ROLE keeper", with_searches(repeatable(statement), random))
         ours = on.ask(*script)
         seen[(ours.sqlstate or "00")[:2]] += 1
         if alarms(ours):
             stock = off.ask(*script)
+            if "sscard.stats" in statement:
+                # Its counters may have moved since the first try.
+                ours = on.ask(*script)
             if stock.sqlstate != TIMEOUT and (new := alarms(ours) - alarms(stock)):
                 findings.append(f"{new}\n{script[1]}")
             else:
@@ -65,6 +68,11 @@ def statements(server, seed):
             if line.endswith(";\n"):
                 yield "".join(lines)
                 lines.clear()
+
+
+def repeatable(statement):
+    """Or the two sessions would see different rows."""
+    return re.sub(r"tablesample \w+ \([\d.]+\)", r"\g<0> repeatable (1)", statement)
 
 
 def with_searches(statement, random):
