@@ -202,7 +202,9 @@ bool
 sample_patterns(Origin *origin, int rows)
 {
 	origin->limit = rows * PATTERNS_PER_ROW;
-	if (origin->rel == NULL || IS_DUMMY_REL(origin->rel))
+
+	/* Not IS_DUMMY_REL: a subquery's paths may be freed by now */
+	if (origin->rel == NULL || origin->rel->rows == 0)
 		return false;
 	if (origin->rel->rtekind == RTE_RELATION)
 		return sample_table(origin);

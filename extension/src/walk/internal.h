@@ -66,6 +66,9 @@ typedef struct Meter Meter;
 extern int	sscard_debug_budget;
 extern Choice choose_plan(PlannerInfo *root, PagePlans *page, List *paths, Path *planned);
 
+/* inputs.c */
+extern List *path_inputs(Path *path);
+
 /* meter.c */
 extern Meter *install_meter(PlanState *plan, PlanState *sort);
 extern void start_meter(Meter *meter, Budget budget);
@@ -75,9 +78,10 @@ extern TupleTableSlot *fetch_metered(Meter *meter, bool *ran_out);
 /* node.c */
 extern void init_node(void);
 extern Path *create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, Budget budget, double rows_wanted);
+extern bool is_budget_path(const CustomPath *path);
 
 /* safety.c */
-extern bool may_plan_twice(PlannerInfo *root);
+extern bool may_plan_twice(PlannerInfo *root, const PagePlans *page);
 extern bool cannot_fail(PlannerInfo *root, Node *expression);
 
 /* searches.c */

@@ -401,6 +401,12 @@ create_budget_path(RelOptInfo *rel, Path *walk, Path *fallback, Budget budget, d
 	return &path->path;
 }
 
+bool
+is_budget_path(const CustomPath *path)
+{
+	return path->methods == &path_methods;
+}
+
 /* A parallel worker finds the methods by their name */
 void
 init_node(void)

@@ -304,20 +304,27 @@ scans_repeat(PlannerInfo *root)
 	{
 		RelOptInfo *rel = root->simple_rel_array[rti];
 		RangeTblEntry *rte = root->simple_rte_array[rti];
-		ListCell   *lc;
 
 		if (rel == NULL)
 			continue;
 		if (rte->relkind == RELKIND_FOREIGN_TABLE || rte->tablesample != NULL ||
 			(rel->subroot != NULL && (is_planned_once(rel->subroot) || !scans_repeat(rel->subroot))))
 			return false;
-
-		/* Another extension may not expect its path to become two plans */
-		foreach(lc, rel->pathlist)
-			if (IsA(lfirst(lc), CustomPath))
-				return false;
 	}
 	return true;
+}
+
+/* Another extension may not expect its path to become two plans, or to be cut short */
+static bool
+has_other_extension(Path *path)
+{
+	ListCell   *lc;
+
+	check_stack_depth();
+	foreach(lc, path_inputs(path))
+		if (has_other_extension(lfirst(lc)))
+			return true;
+	return IsA(path, CustomPath) && !is_budget_path((CustomPath *) path);
 }
 
 /* EXPLAIN looks for the fields of a subquery's record in the scan of it, and cannot look through a custom scan */
@@ -331,13 +338,14 @@ contains_record(Node *node, void *context)
 
 /* Whether the outputs may fail is for the caller to see */
 bool
-may_plan_twice(PlannerInfo *root)
+may_plan_twice(PlannerInfo *root, const PagePlans *page)
 {
 	Query	   *query = root->parse;
 	ListCell   *lc;
 
 	if (query->hasTargetSRFs || query->hasWindowFuncs || query->groupingSets != NIL || query->setOperations != NULL ||
-		contains_record((Node *) root->processed_tlist, NULL) || has_side_effects(root) || !scans_repeat(root))
+		contains_record((Node *) root->processed_tlist, NULL) || has_side_effects(root) || !scans_repeat(root) ||
+		has_other_extension(page->walk) || has_other_extension(page->fallback))
 		return false;
 	foreach(lc, root->glob->subroots)
 		if (lfirst(lc) != NULL && has_side_effects(lfirst(lc)))

@@ -55,7 +55,8 @@ find_patterns(PlannerInfo *root)
 		Patterns	own;
 		Patterns	joined;
 
-		if (rel == NULL || !IS_SIMPLE_REL(rel) || !is_plain_table(root->simple_rte_array[rti]) || IS_DUMMY_REL(rel))
+		/* Not IS_DUMMY_REL, which reads a path that may be freed by now */
+		if (rel == NULL || !IS_SIMPLE_REL(rel) || !is_plain_table(root->simple_rte_array[rti]) || rel->rows == 0)
 			continue;
 		own = patterns_among(root, rel, rel->baserestrictinfo);
 		joined = patterns_among(root, rel, rel->joininfo);

@@ -160,7 +160,7 @@ budget_page(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, const Final
 
 	page.fraction = wanted < 1 ? wanted : Min(wanted / page.fallback->rows, 1);
 	choice = choose_plan(root, &page, paths, cheapest_path(paths, page.fraction));
-	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root))
+	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root, &page))
 		return;
 	may_fail = !cannot_fail(root, (Node *) outputs->exprs);
 	if (may_fail && !postpone_outputs(root, &page))
@@ -193,7 +193,7 @@ budget_min_or_max(MinMaxAggInfo *aggregate)
 	matches = project(root, scanned->cheapest_total_path, create_pathtarget(root, root->processed_tlist));
 	page.fallback = (Path *) create_sort_path(root, final, matches, root->sort_pathkeys, 1);
 	choice = choose_plan(root, &page, list_make1(aggregate->path), aggregate->path);
-	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root) || !cannot_fail(root, (Node *) aggregate->target))
+	if (choice == CHOICE_AS_PLANNED || !may_plan_twice(root, &page) || !cannot_fail(root, (Node *) aggregate->target))
 		return;
 
 	/* The subplan's place in a parallel plan was settled by the walk */

@@ -166,8 +166,9 @@ blocking_work(Work input, Cost own, double rows)
 }
 
 static Work
-unary_work(PlannerInfo *root, Path *path, Path *input, bool streams)
+unary_work(PlannerInfo *root, Path *path, bool streams)
 {
+	Path	   *input = linitial(path_inputs(path));
 	Work		work = estimate_work(root, input);
 	Cost		own = Max(path->total_cost - input->total_cost, 0);
 
@@ -178,12 +179,12 @@ unary_work(PlannerInfo *root, Path *path, Path *input, bool streams)
 }
 
 static Work
-append_work(PlannerInfo *root, Path *path, List *inputs)
+append_work(PlannerInfo *root, Path *path)
 {
 	Work		sum = {0};
 	ListCell   *lc;
 
-	foreach(lc, inputs)
+	foreach(lc, path_inputs(path))
 	{
 		Work		work = estimate_work(root, lfirst(lc));
 
@@ -267,33 +268,26 @@ estimate_work(PlannerInfo *root, Path *path)
 	}
 
 	if (is_semi_join_unique_path(path))
-		return unary_work(root, path, ((UniquePath *) path)->subpath, false);
+		return unary_work(root, path, false);
 
 	switch (nodeTag(path))
 	{
 		case T_AppendPath:
-			return append_work(root, path, ((AppendPath *) path)->subpaths);
 		case T_MergeAppendPath:
-			return append_work(root, path, ((MergeAppendPath *) path)->subpaths);
+			return append_work(root, path);
 		case T_ProjectionPath:
-			return unary_work(root, path, ((ProjectionPath *) path)->subpath, true);
 		case T_IncrementalSortPath:
-		case T_SortPath:
-			return unary_work(root, path, ((SortPath *) path)->subpath, IsA(path, IncrementalSortPath));
 		case T_SortedUniquePath:
-			return unary_work(root, path, ((SortedUniquePath *) path)->subpath, true);
 		case T_GroupPath:
-			return unary_work(root, path, ((GroupPath *) path)->subpath, true);
+			return unary_work(root, path, true);
 		case T_AggPath:
-			return unary_work(root, path, ((AggPath *) path)->subpath, ((AggPath *) path)->aggstrategy == AGG_SORTED);
+			return unary_work(root, path, ((AggPath *) path)->aggstrategy == AGG_SORTED);
+		case T_SortPath:
 		case T_MaterialPath:
-			return unary_work(root, path, ((MaterialPath *) path)->subpath, false);
 		case T_MemoizePath:
-			return unary_work(root, path, ((MemoizePath *) path)->subpath, false);
 		case T_GatherPath:
-			return unary_work(root, path, ((GatherPath *) path)->subpath, false);
 		case T_GatherMergePath:
-			return unary_work(root, path, ((GatherMergePath *) path)->subpath, false);
+			return unary_work(root, path, false);
 		default:
 			return (Work) {.startup = path->total_cost,.fixed = path->total_cost,.steps = path->rows + 1};
 	}
