@@ -210,7 +210,7 @@ def test_pgbench_meets_no_error_while_cards_come_and_go(server, db, dsn):
         EXPLAIN SELECT * FROM item WHERE name ILIKE '%river%' || :n OR name ~ 'sea|stone';
     """)
     done = []
-    arguments = ["--no-vacuum", "--client=8", "--time=4", "--rate=400", f"--file={script}", dsn]
+    arguments = ["-n", "--client=8", "--transactions=150", "--rate=300", f"--file={script}", dsn]
     bench = threading.Thread(target=lambda: done.append(server.run("pgbench", *arguments)))
     bench.start()
     while bench.is_alive():

@@ -7,6 +7,7 @@
 
 #include "miscadmin.h"
 #include "utils/guc.h"
+#include "utils/memdebug.h"
 #include "utils/memutils.h"
 
 #include "sample/internal.h"
@@ -18,7 +19,14 @@
 
 /* For each row that sscard.sample_rows allows in a sample, the whole statement gets these */
 #define PAGES_PER_ROW 4
-#define SECONDS_PER_ROW 100e-6
+#define SECONDS_PER_ROW (100e-6 * SLOWDOWN)
+
+/* Or Valgrind would see little of sampling */
+#ifdef USE_VALGRIND
+#define SLOWDOWN (RUNNING_ON_VALGRIND ? 100 : 1)
+#else
+#define SLOWDOWN 1
+#endif
 
 /* The processor's clock is dear, so it is read only this often */
 #define SECONDS_PER_READING 1e-3
