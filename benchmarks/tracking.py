@@ -62,7 +62,8 @@ def error_after_changes(db: Connection, column: Column) -> float:
         "INSERT INTO tracked SELECT * FROM source WHERE id >= %(k)s AND id < 2 * %(k)s",
     ):
         db.execute(statement, share)
-    refresh(db)
+    # This rebuilds a card that was near its max_size.
+    db.execute("CALL sscard.refresh()")
     db.execute("VACUUM ANALYZE tracked")
 
     words = column.workloads["words"].thinned(PATTERNS)
