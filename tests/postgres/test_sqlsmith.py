@@ -31,13 +31,14 @@ def test_sqlsmith(load, seed):
     random, findings, shared, seen = Random(seed), [], set(), Counter()
     for statement in statements(server, seed):
         script = ("SET LOCAL ROLE keeper", with_searches(repeatable(statement), random))
+        if "sscard.stats" in statement:
+            # That view counts the writes that its own session has yet to report.
+            for session in on, off:
+                session.ask("SELECT pg_stat_force_next_flush()")
         ours = on.ask(*script)
         seen[(ours.sqlstate or "00")[:2]] += 1
         if alarms(ours):
             stock = off.ask(*script)
-            if "sscard.stats" in statement:
-                # Its counters may have moved since the first try.
-                ours = on.ask(*script)
             if stock.sqlstate != TIMEOUT and (new := alarms(ours) - alarms(stock)):
                 findings.append(f"{new}\n{script[1]}")
             else:
