@@ -37,8 +37,15 @@ class Session:
         except psycopg.Error as error:
             assert not self.db.closed, (statements, error, self.server.crashes())
             self.answer.sqlstate, self.answer.message = error.sqlstate, error.diag.message_primary
-        self.db.execute("ROLLBACK; DEALLOCATE ALL")
+        self._undo()
         return self.answer
+
+    def _undo(self):
+        try:
+            self.db.execute("ROLLBACK; DEALLOCATE ALL")
+        except psycopg.errors.QueryCanceled:
+            # On a busy machine, a short timeout can strike even this.
+            self.db.execute("ROLLBACK; DEALLOCATE ALL")
 
     def _note(self, notice):
         if notice.severity_nonlocalized == "WARNING" and notice.sqlstate != "25P01":
